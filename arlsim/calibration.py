@@ -1,0 +1,219 @@
+"""Set a chart's limits so that it meets a target, by whichever engine the settings ask for."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from arlsim import engines
+from arlsim.charts.base import Chart
+from arlsim.engines import Answer
+from arlsim.errors import UnreachableTargetError, quietly
+from arlsim.exact import estimates as exact
+from arlsim.roots import NoRootError, RisingRoot
+from arlsim.scenario import NO_CHANGE, Scenario
+from arlsim.settings import DEFAULT_REPS, Settings
+from arlsim.target import Calibration, Target
+
+Build = Callable[[float], Chart]
+# The ARL or the survival probability that a target is about, and its error.
+Measure = Callable[[Scenario], tuple[float, float]]
+
+_PILOT_REPS = 256
+
+
+def calibrate(scenario: Scenario, target: Target, settings: Settings) -> Calibration:
+    """Calibrate the scenario's chart on its in-control process; the change plays no part."""
+    if target.arl0 and target.arl0 <= scenario.per_sample and scenario.unit != "time":
+        raise UnreachableTargetError(f"no limit gives {target}: a run takes at least {scenario.per_sample}")
+    solver = Calibrator(scenario.replace(change=NO_CHANGE), target, settings)
+    return scenario.chart.calibrated(solver, scenario.sampling)
+
+
+class Calibrator:
+    """The ``Solver`` that charts calibrate themselves with."""
+
+    def __init__(self, scenario: Scenario, target: Target, settings: Settings) -> None:
+        self.scenario, self.target, self.settings = scenario, target, settings
+
+    def limit(self, chart: Chart, target: Target | None = None) -> Calibration:
+        if target:
+            return Calibrator(self.scenario, target, self.settings).limit(chart)
+        scenario = self.scenario.replace(chart=chart)
+        arl0 = self.target.as_length(self.target.value) / scenario.per_sample
+        guess = max(chart.first_guess(scenario.sampling, arl0), 1.25 * chart.least_limit)
+
+        def build(limit: float) -> Chart:
+            return chart.replace(limit=limit)
+
+        def simulated() -> Calibration:
+            from arlsim.simulation import one_pass
+
+            # One pass would follow endless runs where the ARL is infinite; a search can step around them.
+            endless = self.target.arl0 and engines.tail_index(scenario.replace(chart=build(guess))) <= 1
+            if chart.score_ignores_limit and not endless:
+                return one_pass.calibrate(scenario, self.target, self.settings)
+            return self._simulated(build, guess, chart.least_limit)
+
+        return engines.either(self.settings, lambda: self._exact(build, guess, chart.least_limit), simulated)
+
+    def family(self, build: Build, guess: float) -> Calibration:
+        return engines.either(
+            self.settings, lambda: self._exact(build, guess, 0.0), lambda: self._simulated(build, guess, 0.0)
+        )
+
+    def balance(self, parts: Sequence[Chart], combine: Callable[[list[Chart]], Chart]) -> Calibration:
+        found: dict[float, list[Calibration]] = {}
+
+        def build(rarity: float) -> Chart:
+            if rarity not in found:
+                found[rarity] = [self.limit(part, self.target.stretched(rarity)) for part in parts]
+            return combine([part.chart for part in found[rarity]])
+
+        whole = self.family(build, len(parts))
+        # The parts' own errors come on top of the error of their common rate.
+        own = next(own for own in found.values() if combine([part.chart for part in own]) == whole.chart)
+        nudged = combine([_nudged(part, 1.0) for part in own]).limits()
+        errors = {
+            name: math.copysign(math.hypot(error, shift), shift)
+            for name, error in whole.errors.items()
+            for shift in [nudged[name] - whole.chart.limits()[name]]  # type: ignore[operator]
+        }
+        return replace(whole, errors=errors)
+
+    def _exact(self, build: Build, guess: float, floor: float) -> Calibration:
+        def measure(scenario: Scenario) -> tuple[float, float]:
+            return exact.measure(scenario, self.settings, self.target.within, engines.tail_index(scenario))
+
+        method = "markov" if self.settings.method == "markov" else "exact"
+        return self._search(build, measure, guess, floor, method, tolerance=1e-10, probe=0.03)
+
+    def _simulated(self, build: Build, guess: float, floor: float) -> Calibration:
+        """A root search on common random numbers, started from that of a small pilot."""
+        from arlsim.simulation.estimates import measure
+
+        target = self.target
+        reps = self.settings.reps or (
+            math.ceil(self.settings.rtol**-2) if self.settings.rtol else DEFAULT_REPS
+        )
+        final = self.settings.replace(reps=reps, rtol=None)
+        pilot = final.replace(reps=_PILOT_REPS, max_run=math.ceil(10 * target.as_length(target.value)))
+        try:
+            root = self._root(build, lambda case: measure(case, pilot, target.within), floor, 0.03)
+            guess = root.solve(guess)
+        except NoRootError:
+            pass  # Perhaps the pilot was too coarse. The full search has the last word.
+        return self._search(
+            build,
+            lambda case: measure(case, final, target.within),
+            guess,
+            floor,
+            "simulate",
+            0.2 / reps**0.5,
+            0.02,
+            reps,
+        )
+
+    def _root(self, build: Build, measure: Measure, floor: float, tolerance: float) -> RisingRoot:
+        target = self.target
+
+        def excess(x: float) -> float:
+            with quietly():
+                scenario = self.scenario.replace(chart=build(x))
+                if target.arl0 and engines.tail_index(scenario) <= 1:
+                    return math.inf
+                return math.log(target.as_length(measure(scenario)[0]) / target.as_length(target.value))
+
+        return RisingRoot(excess, floor, tolerance)
+
+    def _search(
+        self,
+        build: Build,
+        measure: Measure,
+        guess: float,
+        floor: float,
+        method: str,
+        tolerance: float,
+        probe: float,
+        reps: int = 0,
+    ) -> Calibration:
+        target, root = self.target, self._root(build, measure, floor, tolerance)
+        try:
+            x = root.solve(guess, probe)
+        except NoRootError as failure:
+            raise self._unreachable(failure.nearest) from None
+        if root.at(x) == math.inf or (target.within and root.at(x) > 25):
+            raise self._unreachable(math.inf)
+        if build(x).inclusive and root.at(x) > tolerance:
+            x = root.end_of_step(x)
+        chart = build(x)
+        scenario = self.scenario.replace(chart=chart)
+        value, error = measure(scenario)
+        noise = abs(math.log(target.as_length(value + error) / target.as_length(value))) + tolerance
+        step = noise / root.slope(x, min(0.2, max(8 * noise, 1e-7)))
+        moved = build(x + step).limits()
+        errors = {name: moved[name] - limit for name, limit in chart.limits().items() if limit is not None}  # type: ignore[operator]
+        if target.false_alarm:
+            value = 1 - value
+        elif target.median:
+            settings = self.settings.replace(method=method, reps=reps or None, rtol=None)
+            median = engines.distribution(scenario, settings, np.array([0.5]), np.empty(0))
+            value, error = median["quantiles"][0], median["quantiles_error"][0]
+        return Calibration(chart, errors, value, error, noise, method, reps)
+
+    def _unreachable(self, excess: float) -> UnreachableTargetError:
+        target = self.target
+        if excess == math.inf:
+            reason = "a limit that is not short of it gives an infinite run length"
+            reason += "; calibrate to a median or a horizon instead" if target.arl0 else ""
+        else:
+            nearest = f"{target.arl0 * math.exp(excess):.6g}" if target.arl0 else ""
+            reason = f"false alarms are {'rarer' if excess > 0 else 'more frequent'} than that at every limit"
+            reason += f" (the nearest ARL is {nearest})" if nearest else ""
+        return UnreachableTargetError(f"no limit gives {target}: {reason}")
+
+
+def _nudged(calibration: Calibration, errors: float) -> Chart:
+    """The chart with its limits moved by this many errors, towards rarer false alarms."""
+    limits = calibration.chart.limits()
+    return calibration.chart.with_limits(
+        {name: limits[name] + errors * error for name, error in calibration.errors.items()}
+    )  # type: ignore[operator]
+
+
+def add_limit_error(
+    answer: Answer,
+    ask: Callable[[Scenario, Settings], Answer],
+    scenario: Scenario,
+    settings: Settings,
+    calibration: Calibration,
+) -> Answer:
+    """Widen each error in an answer by what the error of the calibrated limits does to its estimate."""
+    if not any(calibration.errors.values()):
+        return answer
+    names = [name for name in answer if f"{name}_error" in answer]
+    if calibration.noise < 1e-6:
+        # Too small to be worth two more answers. No estimate moves much faster than the in-control ARL.
+        return answer | {
+            f"{name}_error": answer[f"{name}_error"] + 2 * calibration.noise * abs(answer[name])
+            for name in names
+            if name != "quantiles" and np.isfinite(answer[name]).all()
+        }
+    if answer["method"] == "simulate":
+        # The same runs at two limits 10% of an ARL apart: a fraction of them gives the slope well enough.
+        reps = min(answer["reps"], max(4000, answer["reps"] // 16))
+        settings = settings.replace(method="simulate", reps=reps, rtol=None)
+        if "burn_in" in answer:
+            scenario = scenario.replace(change=scenario.change.replace(change_point=answer["burn_in"] + 1))
+    reach = max(1.0, 0.1 / calibration.noise) if calibration.reps else 1.0
+    with quietly():
+        moved = ask(scenario.replace(chart=_nudged(calibration, reach)), settings)
+        base = ask(scenario, settings) if moved["reps"] != answer["reps"] or "burn_in" in answer else answer
+    with np.errstate(invalid="ignore"):
+        effects = {
+            name: np.nan_to_num(np.subtract(moved[name], base[name]) / reach, posinf=np.inf) for name in names
+        }
+    return answer | {f"{name}_error": np.hypot(answer[f"{name}_error"], effects[name]) for name in names}

@@ -1,0 +1,1 @@
+"""Control charts. One module a chart; ``base`` states the contract."""

@@ -1,0 +1,113 @@
+from __future__ import annotations
+
+import math
+from typing import Any, ClassVar
+
+import numpy as np
+
+from arlsim import checks
+from arlsim.charts.base import Chart, limit_parameter, statistic_parameter
+from arlsim.definition import parameter
+from arlsim.errors import ArgumentError
+from arlsim.plan import Signal
+from arlsim.processes.base import Sampling
+from arlsim.source import Source
+
+
+class CUSUM(Chart):
+    """Page's cumulative sums: S = max(0, S + x - k) above, S = max(0, S + k - x) below.
+
+    ``k``, ``limit`` and ``head_start`` are in the statistic's units. On a standardised statistic ``k`` is an
+    allowance on either side of 0 (0.5 by default). On the others it is the reference value itself, and two
+    sides need the pair (lower, upper). ``sided="crosier"`` is Crosier's (1986) single signed sum. Every sum
+    starts at ``head_start``, or at ``fir`` times the limit.
+    """
+
+    kind: ClassVar[str] = "cusum"
+    always_shown: ClassVar[tuple[str, ...]] = ("k",)
+
+    k: Any = parameter(
+        checks.one_or_several(checks.finite),
+        "Allowance, or reference value(s) of a raw statistic.",
+        default=None,
+    )
+    limit: float | None = limit_parameter("Decision interval h, in the statistic's units.")
+    sided: str = parameter(
+        checks.choice("two", "upper", "lower", "crosier"), "two, upper, lower or crosier.", default="two"
+    )
+    head_start: float = parameter(checks.non_negative, "Start value of the sums.", default=0.0)
+    statistic: Any = statistic_parameter()
+    fir: float = parameter(
+        checks.fraction, "Head start as a fraction of the limit.", default=0.0, kw_only=True
+    )
+
+    def validate(self) -> None:
+        if self.fir and self.head_start:
+            raise ArgumentError("give head_start or fir, not both")
+        if self.limit is not None and self.head_start > self.limit:
+            raise checks.refuse("head_start", f"at most the limit, {self.limit:g}", self.head_start)
+        if isinstance(self.k, tuple) and (len(self.k) != 2 or self.sided != "two"):
+            raise checks.refuse("k", "one number, or a pair for sided='two'", self.k)
+        if self.reducer.standardised and min(self.allowances) < 0:
+            raise checks.refuse("k", "an allowance of 0 or more", self.k)
+
+    @property
+    def allowances(self) -> tuple[float, float]:
+        k = 0.5 if self.k is None else self.k
+        return k if isinstance(k, tuple) else (k, k)
+
+    @property
+    def references(self) -> tuple[float, float]:
+        """The lower and the upper reference value."""
+        if self.reducer.standardised:
+            lower, upper = self.allowances
+            return -lower, upper
+        name = self.reducer.name
+        if self.sided == "crosier":
+            raise ArgumentError(f"sided='crosier' needs a standardised statistic, which {name!r} is not")
+        if self.k is None or (self.sided == "two" and not isinstance(self.k, tuple)):
+            raise ArgumentError(
+                f"on statistic {name!r}, k is the reference value: give one with sided='upper' or 'lower', "
+                "or the pair (lower, upper) for two sides"
+            )
+        return min(self.allowances), max(self.allowances)
+
+    @property
+    def start(self) -> float:
+        return self.fir * self.level if self.fir else self.head_start
+
+    @property
+    def score_ignores_limit(self) -> bool:
+        return not self.fir
+
+    @property
+    def least_limit(self) -> float:
+        return self.head_start
+
+    @property
+    def memory(self) -> float:
+        # A sum crosses its range by diffusion, or sooner by the pull of the allowance.
+        return min(self.level**2, 4 * self.level / max(min(self.allowances), 1e-3)) / 2
+
+    def stages(self, source: Source) -> dict[str, Signal]:
+        from arlsim_kernels.charts import cusum
+
+        plan, x, (lower, upper) = source.plan, source.statistic(self.reducer), self.references
+        if self.sided == "two":
+            y = plan.add(cusum.two_sided, [upper, lower, source.detailed], x, width=3, state=[self.start] * 2)
+            return {
+                "score": y.column(0),
+                "statistic": y.column(0),
+                "upper": y.column(1),
+                "lower": y.column(2),
+            }
+        if self.sided == "crosier":
+            y = plan.add(cusum.crosier, [upper], x, width=2, state=[self.start])
+            return {"score": y.column(0), "statistic": y.column(1)}
+        y = plan.add(
+            cusum.one_sided, [1, upper] if self.sided == "upper" else [-1, lower], x, state=[self.start]
+        )
+        return {"score": y, "statistic": y}
+
+    def control_limits(self, sampling: Sampling, samples: np.ndarray) -> dict[str, Any]:
+        return {"lcl": -self.level if self.sided == "crosier" else -math.inf, "ucl": self.level}

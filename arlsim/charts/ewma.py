@@ -1,0 +1,112 @@
+from __future__ import annotations
+
+import math
+from typing import Any, ClassVar
+
+import numpy as np
+
+from arlsim import checks
+from arlsim.charts.banded import BandedChart, sided_parameter
+from arlsim.charts.base import limit_parameter, statistic_parameter
+from arlsim.definition import parameter
+from arlsim.errors import ArgumentError
+from arlsim.plan import Signal
+from arlsim.processes.base import Sampling
+from arlsim.source import Source
+
+
+def lam_parameter() -> Any:
+    return parameter(checks.weight, "Weight of the newest sample, in (0, 1].", default=0.1)
+
+
+def variance_parameter() -> Any:
+    return parameter(
+        checks.choice("asymptotic", "exact"),
+        "Variance behind the limits: asymptotic or exact.",
+        default="asymptotic",
+    )
+
+
+class EWMA(BandedChart):
+    """Z = (1 - lam) Z + lam x, started at the in-control mean of x.
+
+    ``limit``, ``head_start`` and ``reflect`` are in asymptotic standard deviations of Z from that mean.
+    A one-sided chart has no barrier unless ``reflect`` gives one. A lower chart is the mirror image of an upper
+    one: a positive ``head_start`` or ``reflect`` lies towards its limit. ``variance="exact"`` narrows the
+    limits by sqrt(1 - (1 - lam)**(2 t)) at sample t; the barrier stays. ``fir`` runs one average for each
+    limit, started at that fraction of it (Lucas and Saccucci, 1990).
+    """
+
+    kind: ClassVar[str] = "ewma"
+    always_shown: ClassVar[tuple[str, ...]] = ("lam",)
+
+    lam: float = lam_parameter()
+    limit: float | None = limit_parameter("Limit, in asymptotic standard deviations of the average.")
+    sided: str = sided_parameter()
+    variance: str = variance_parameter()
+    head_start: float = parameter(checks.finite, "Start value, in the units of limit.", default=0.0)
+    reflect: float | None = parameter(
+        checks.finite, "Barrier of a one-sided chart, in those units.", default=None
+    )
+    statistic: Any = statistic_parameter()
+    fir: float = parameter(
+        checks.fraction, "Head start as a fraction of the limit.", default=0.0, kw_only=True
+    )
+
+    def validate(self) -> None:
+        super().validate()
+        if self.fir and (self.head_start or self.is_absolute):
+            raise ArgumentError("fir is a fraction of limit, so it does not go with head_start, lcl or ucl")
+        if self.limit is not None and self.least_limit > self.limit:
+            raise ArgumentError(f"head_start and reflect must lie inside the limit, {self.limit:g}")
+
+    @property
+    def least_limit(self) -> float:
+        return max(0.0, abs(self.head_start) if self.sided == "two" else self.head_start, self.reflect or 0.0)
+
+    @property
+    def score_ignores_limit(self) -> bool:
+        return not self.fir
+
+    @property
+    def memory(self) -> float:
+        return 2 / self.lam
+
+    def plotted_moments(self, sampling: Sampling) -> tuple[float, float]:
+        centre, sd = self.reducer.moments(sampling)
+        return centre, sd * math.sqrt(self.lam / (2 - self.lam))
+
+    def starts_and_barriers(self, sampling: Sampling) -> tuple[float, float, float, float]:
+        """In the statistic's units: the starts of the upper and the lower average, the floor and the ceiling."""
+        (centre, sd), (has_lower, has_upper) = self.plotted_moments(sampling), self.sides
+        if self.reflect is not None and has_lower and has_upper:
+            raise ArgumentError("reflect needs a one-sided chart: give sided='upper' or 'lower'")
+        toward = sd if has_upper else -sd
+        start, lead = centre + toward * self.head_start, self.fir and self.fir * self.level * sd
+        barrier = centre + toward * (-math.inf if self.reflect is None else self.reflect)
+        floor, ceiling = (barrier, math.inf) if has_upper else (-math.inf, barrier)
+        return start + lead, start - lead, floor, ceiling
+
+    def narrowing(self, samples: Any) -> Any:
+        """The factor on the width of the band at these sample numbers."""
+        return np.sqrt(1 - (1 - self.lam) ** (2.0 * samples)) if self.variance == "exact" else 1.0
+
+    def stages(self, source: Source) -> dict[str, Signal]:
+        from arlsim_kernels.charts import ewma
+
+        plan, sampling, x = source.plan, source.sampling, source.statistic(self.reducer)
+        (centre, sd), exact = self.plotted_moments(sampling), self.variance == "exact"
+        upper, lower, floor, ceiling = self.starts_and_barriers(sampling)
+        if self.sided == "two" and not (centre or exact or self.fir or self.is_absolute or source.detailed):
+            return {"score": plan.add(ewma.two_sided, [1 - self.lam, self.lam / sd], x, state=[upper / sd])}
+        params = [self.lam, centre, floor, ceiling, *np.ravel(self.lines(sampling))]
+        y = plan.add(ewma.general, params, x, width=3, state=[upper, lower, exact])
+        outputs = {"score": y.column(0), "statistic": y.column(1 if self.sides[1] else 2)}
+        return outputs | (
+            {"upper": y.column(1), "lower": y.column(2)} if self.fir and all(self.sides) else {}
+        )
+
+    def control_limits(self, sampling: Sampling, samples: np.ndarray) -> dict[str, Any]:
+        lines = super().control_limits(sampling, samples)
+        centre, narrowing = lines["centre"], self.narrowing(samples)
+        return {name: centre + (line - centre) * narrowing for name, line in lines.items()}

@@ -1,0 +1,66 @@
+from __future__ import annotations
+
+from typing import Any, ClassVar
+
+from arlsim import checks
+from arlsim.charts.banded import BandedChart, sided_parameter
+from arlsim.charts.base import limit_parameter, past_ties, statistic_parameter
+from arlsim.charts.rules import check_rule
+from arlsim.definition import parameter
+from arlsim.errors import ArgumentError
+from arlsim.plan import Signal
+from arlsim.source import Source
+
+
+class Shewhart(BandedChart):
+    """Signals when the statistic of one subgroup leaves the band, or when a runs rule is met.
+
+    ``limit`` is in standard deviations of the statistic from its in-control mean; ``lcl`` and ``ucl`` are in
+    the statistic's own units. Rules watch the sides that have a limit.
+    """
+
+    kind: ClassVar[str] = "shewhart"
+
+    limit: float | None = limit_parameter("Limit, in standard deviations of the statistic.")
+    sided: str = sided_parameter()
+    statistic: Any = statistic_parameter()
+    rules: Any = parameter(checks.sequence(check_rule), "Runs rules, such as 2of3,4of5,8of8.", default=())
+
+    def validate(self) -> None:
+        super().validate()
+        if self.is_absolute and any(rule.beyond for rule in self.rules):
+            raise ArgumentError(
+                "the zones of rules are fractions of limit, so they do not go with lcl and ucl"
+            )
+
+    @property
+    def score_ignores_limit(self) -> bool:
+        return not any(rule.beyond for rule in self.rules)
+
+    @property
+    def memory(self) -> float:
+        return max((rule.m for rule in self.rules), default=1)
+
+    def zones(self, centre: float, sd: float) -> list[tuple[int, int, int, float]]:
+        """(r, m, side, bound) for each rule and side: a point is in the zone when side * x > bound."""
+        sides = [side for side, present in zip((-1, 1), self.sides, strict=True) if present]
+        return [
+            (
+                rule.r,
+                rule.m,
+                side,
+                side * centre + sd * past_ties(rule.beyond and rule.beyond * self.level, self.inclusive),
+            )
+            for rule in self.rules
+            for side in sides
+        ]
+
+    def stages(self, source: Source) -> dict[str, Signal]:
+        from arlsim_kernels.charts.shewhart import band, runs_rule
+
+        x, (centre, sd) = source.statistic(self.reducer), self.plotted_moments(source.sampling)
+        lines = [(slope, base - slope * centre) for slope, base in self.lines(source.sampling)]
+        score = source.plan.add(band, lines, x)
+        for zone in self.zones(centre, sd):
+            source.plan.add(runs_rule, zone, x, into=score, state=[0.0])
+        return {"score": score, "statistic": x}

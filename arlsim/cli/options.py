@@ -1,0 +1,148 @@
+"""Commands of the form ``arlsim QUESTION CHART --option value``, built from the declared parameters."""
+
+from __future__ import annotations
+
+import dataclasses
+import inspect
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import Any
+
+import click
+
+from arlsim.charts.base import Chart
+from arlsim.errors import ArgumentError
+from arlsim.processes.base import Process
+from arlsim.scenario import Change, Phase1
+from arlsim.settings import Settings
+from arlsim.target import Target
+
+
+def parse_value(text: str) -> Any:
+    """A number or a word; commas make a list, and semicolons the rows of a matrix."""
+    for separator in ";,":
+        if separator in text:
+            return [parse_value(part) for part in text.strip().rstrip(separator).split(separator)]
+    for kind in (int, float):
+        try:
+            return kind(text)
+        except ValueError:
+            pass
+    return text.strip()
+
+
+def option(name: str, help: str, *aliases: str, is_flag: bool = False, hidden: bool = False) -> click.Option:
+    """An option whose value is None unless it is given. The library checks the value, not the command line."""
+    spellings = [f"--{spelling.replace('_', '-')}" for spelling in (*aliases, name)]
+    if is_flag:
+        return click.Option([*spellings, name], is_flag=True, default=None, help=help, hidden=hidden)
+    return click.Option([*spellings, name], type=parse_value, metavar="VALUE", help=help, hidden=hidden)
+
+
+def _declared(name: str, field: dataclasses.Field, *aliases: str, hidden: bool = False) -> click.Option:
+    shown = field.default not in (None, (), dataclasses.MISSING) and not isinstance(field.default, bool)
+    help = field.metadata["help"] + (f"  [default: {field.default}]" if shown else "")
+    return option(name, help, *aliases, is_flag=field.default is False, hidden=hidden)
+
+
+def _process_options(taken: Collection[str], with_after: bool) -> list[click.Option]:
+    kinds = {name: kind for name, kind in Process.kinds().items() if kind.on_command_line}
+    users: dict[str, list[str]] = {}
+    for kind, process in kinds.items():
+        for name in process.parameters:
+            users.setdefault(name, []).append(kind)
+    options = [option("process", f"One of {', '.join(kinds)}.  [default: normal]")]
+    for name, used_by in users.items():
+        field = kinds["normal" if "normal" in used_by else used_by[0]].parameters[name]
+        help, is_flag = f"{field.metadata['help']}  [{', '.join(used_by)}]", field.default is False
+        options.append(option(f"process_{name}", help, *([] if name in taken else [name]), is_flag=is_flag))
+        if with_after:
+            options.append(option(f"after_{name}", help, is_flag=is_flag, hidden=True))
+    return options
+
+
+def _shared_options(names: Collection[str]) -> list[click.Option]:
+    special = {
+        "after": option("after", "The out-of-control process; set its parameters like --after-mean."),
+        "n_jobs": _declared("n_jobs", Settings.parameters["n_jobs"], "jobs"),
+        "progress": click.Option(
+            ["--progress/--no-progress"], default=True, help="Show a bar on a terminal."
+        ),
+    }
+    fields = Change.parameters | Target.parameters | Settings.parameters
+    options = [special.get(name) or _declared(name, field) for name, field in fields.items() if name in names]
+    if "unit" in names:
+        options.append(option("unit", "Count run lengths in samples, items or time.  [default: samples]"))
+    if "phase1" in names:
+        options += [_declared(f"phase1_{name}", field) for name, field in Phase1.parameters.items()]
+    return options
+
+
+def _take(values: dict[str, Any], prefix: str) -> dict[str, Any]:
+    return {name.removeprefix(prefix): values.pop(name) for name in list(values) if name.startswith(prefix)}
+
+
+def _build(kind: type[Chart], values: dict[str, Any]) -> tuple[Chart, Process, dict[str, Any]]:
+    """Sort the given options into the chart, the process and the rest."""
+    chart = kind.from_dict({name: values.pop(name) for name in kind.parameters if name in values})
+    process_kind, parameters = Process.named(values.pop("process", "normal")), _take(values, "process_")
+    for name in parameters.keys() - process_kind.parameters.keys():
+        users = [other for other, process in Process.kinds().items() if name in process.parameters]
+        raise ArgumentError(
+            f"the {process_kind.kind} process has no {name}; choose --process {' or '.join(users)}"
+        )
+    process = process_kind.from_dict(parameters)
+    if (changed := _take(values, "after_")) or "after" in values:
+        after = Process.named(values.get("after", process.kind))
+        values["after"] = process.replace(**changed) if after is process_kind else after.from_dict(changed)
+    if phase1 := _take(values, "phase1_"):
+        values["phase1"] = Phase1.from_dict(phase1)
+    return chart, process, values
+
+
+class ChartCommands(click.Group):
+    """A question, with a subcommand for each kind of chart.
+
+    ``run(chart, process, options)`` does the work. ``shared`` names the shared options that it takes, and
+    ``own`` are further options and arguments. Only options that were given are passed on.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        help: str,
+        run: Callable[[Chart, Process, dict[str, Any]], int | None],
+        shared: Collection[str],
+        own: Sequence[click.Parameter] = (),
+    ) -> None:
+        super().__init__(name, help=help, subcommand_metavar="CHART [OPTIONS]")
+        self.run, self.shared, self.own = run, shared, own
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return [kind.replace("_", "-") for kind in self._kinds()]
+
+    @staticmethod
+    def _kinds() -> Mapping[str, type[Chart]]:
+        return {name: kind for name, kind in Chart.kinds().items() if kind.on_command_line}
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
+        kind = Chart.named(cmd_name)
+        if not kind.on_command_line:
+            raise ArgumentError(
+                f"a {kind.__name__} chart is made in Python or in a study file, not from options"
+            )
+        declared = [_declared(name, field) for name, field in kind.parameters.items()]
+        taken = {*kind.parameters, *self.shared, *(str(parameter.name) for parameter in self.own)}
+        params = [
+            *declared,
+            *_shared_options(self.shared),
+            *_process_options(taken, "after" in self.shared),
+            *self.own,
+        ]
+
+        def callback(**values: Any) -> int | None:
+            return self.run(
+                *_build(kind, {name: x for name, x in values.items() if x is not None and x != ()})
+            )
+
+        help = inspect.getdoc(kind) or ""
+        return click.Command(cmd_name, params=params, callback=callback, help=help.replace("``", ""))

@@ -1,0 +1,81 @@
+"""The choice between the exact and the simulated answer, for one scenario."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+
+from arlsim.errors import NoExactMethodError, warn
+from arlsim.exact import estimates as exact
+from arlsim.scenario import Scenario
+from arlsim.settings import Settings
+
+# The variables of one cell of a result, by name.
+Answer = dict[str, Any]
+Result = TypeVar("Result")
+
+
+def either(settings: Settings, exactly: Callable[[], Result], simulated: Callable[[], Result]) -> Result:
+    """Follow ``settings.method``: "auto" simulates only where there is no exact method."""
+    if settings.method != "simulate":
+        try:
+            return exactly()
+        except NoExactMethodError as error:
+            if settings.method != "auto":
+                raise NoExactMethodError(f"{error}; use method='simulate'") from None
+    return simulated()
+
+
+def _simulator() -> Any:
+    # Imported late, so that closed forms never wait for Numba.
+    from arlsim.simulation import estimates
+
+    return estimates
+
+
+def tail_index(scenario: Scenario) -> float:
+    """Moments of the run length of this order and above are known to be infinite."""
+    return (scenario.change.after or scenario.process).tail_index(scenario)
+
+
+def _mark_infinite(answer: Answer, index: float) -> Answer:
+    if index > 4:
+        return answer
+    for order, name in enumerate(("arl", "sdrl", "skewness", "kurtosis"), 1):
+        if index <= order and name in answer:
+            answer[name], answer[f"{name}_error"] = math.inf if order < 3 or index > 2 else math.nan, 0.0
+    if 1 < index <= 2 and answer["method"] == "simulate":
+        warn(
+            "the run length has an infinite variance, so the ARL's standard error cannot be trusted; quantiles can"
+        )
+    return answer
+
+
+def arl(scenario: Scenario, settings: Settings, purpose: int = 0) -> Answer:
+    """``purpose`` picks an independent family of runs for the same seed."""
+    index = tail_index(scenario)
+    if index <= 1:
+        return _mark_infinite(exact.blank(scenario), index)
+    answer = either(
+        settings,
+        lambda: exact.arl(scenario, settings, index),
+        lambda: _simulator().arl(scenario, settings, purpose),
+    )
+    return _mark_infinite(answer, index)
+
+
+def distribution(scenario: Scenario, settings: Settings, prob: np.ndarray, t: np.ndarray) -> Answer:
+    index = tail_index(scenario)
+    answer = either(
+        settings,
+        lambda: exact.distribution(scenario, settings, prob, t, index),
+        lambda: _simulator().distribution(scenario, settings, prob, t, endless=index <= 1),
+    )
+    return _mark_infinite(answer, index)
+
+
+def simulate(scenario: Scenario, settings: Settings) -> Answer:
+    return _simulator().run_lengths(scenario, settings)

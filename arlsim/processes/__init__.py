@@ -1,0 +1,1 @@
+"""What a chart watches. One module a family of processes; ``base`` states the contract."""

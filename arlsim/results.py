@@ -1,0 +1,98 @@
+"""Datasets with their provenance, and the way back from one to its chart or its question."""
+
+from __future__ import annotations
+
+import json
+import sys
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+import arlsim
+from arlsim.charts.base import Chart
+from arlsim.definition import to_json
+from arlsim.errors import ArgumentError, warn
+from arlsim.processes.base import Process
+from arlsim.versions import FORMAT_VERSION, STREAM_VERSION, __version__
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def provenance(question: str, arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """The attributes of a result. They hold no time or path, so the same call gives the same attributes."""
+    used = {
+        name: sys.modules[name].__version__ for name in ("numpy", "scipy", "numba") if name in sys.modules
+    }
+    attrs = {
+        "question": json.dumps({"name": question, **to_json(arguments)}),
+        "arlsim_version": __version__,
+        "format_version": FORMAT_VERSION,
+        "stream_version": STREAM_VERSION,
+        "versions": json.dumps({"python": sys.version.split()[0], **used}),
+    }
+    if (seed := arguments.get("seed")) is not None:
+        # HDF5 has no integers above 64 bits.
+        attrs["seed"] = seed if seed < 2**63 else str(seed)
+    return attrs
+
+
+def dataset(
+    question: str,
+    arguments: Mapping[str, Any],
+    variables: Mapping[str, Any],
+    coords: Mapping[str, Any] | None = None,
+) -> xr.Dataset:
+    import xarray as xr
+
+    return xr.Dataset(variables, coords, provenance(question, arguments))
+
+
+def question_of(result: xr.Dataset) -> dict[str, Any]:
+    """The recorded call: its "name", and its arguments in JSON form."""
+    try:
+        return json.loads(result.attrs["question"])
+    except (AttributeError, KeyError, TypeError, ValueError):
+        raise ArgumentError(
+            "this is not a result of arlsim: it has no readable 'question' attribute"
+        ) from None
+
+
+def chart_of(result: xr.Dataset) -> Chart:
+    """The calibrated or optimised chart of a result. Select one cell first if it holds several charts."""
+    chart = Chart.from_dict(question_of(result)["chart"])
+    values = {}
+    for name in dict.fromkeys([*chart.parameters, *chart.limits()]):
+        # Monitoring results have plotted values and lines under the names of parameters.
+        if name not in result.variables or "sample" in result.dims:
+            continue
+        found = np.unique(result[name].values)
+        if len(found) > 1:
+            raise ArgumentError(f"the result has several values of {name}: select one with .sel() first")
+        values[name] = None if found[0] != found[0] else found[0].item()
+    limits = {name: values.pop(name) for name in {*chart.limits(), "lcl", "ucl"} & values.keys()}
+    unset = dict.fromkeys(name for name in chart.limits() if name in chart.parameters and limits)
+    return chart.replace(**unset | values).with_limits(limits)
+
+
+def repeat(result: xr.Dataset) -> xr.Dataset:
+    """Compute a result again from its attributes."""
+    arguments = question_of(result)
+    name = arguments.pop("name")
+    if name not in ("arl", "distribution", "simulate", "calibrate", "optimize", "page_design"):
+        raise ArgumentError(f"a result of {name} cannot be repeated from its attributes alone")
+    if result.attrs.get("stream_version") != STREAM_VERSION:
+        warn(
+            "the result was made with another stream_version, so simulated numbers will differ within their errors"
+        )
+    return getattr(arlsim, name)(**arguments)
+
+
+def describe(result: xr.Dataset) -> str:
+    """One line that says which chart watched which process."""
+    question = question_of(result)
+    try:
+        return f"{Chart.from_dict(question['chart'])!r} on {Process.from_dict(question['process'])!r}"
+    except (ArgumentError, KeyError, TypeError):
+        return str(question["name"])

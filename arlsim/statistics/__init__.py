@@ -1,0 +1,1 @@
+"""What a subgroup is reduced to. One module a family of statistics; ``base`` states the contract."""

@@ -1,0 +1,1 @@
+"""Recipes that regenerate published tables through the public interface of arlsim."""

@@ -1,0 +1,1 @@
+"""Small dense solvers and matrix builders for the exact methods."""
