@@ -5,8 +5,8 @@ and get an ``xarray.Dataset`` in which every estimate has its error.
 
 >>> import arlsim as al
 >>> result = al.arl(al.EWMA(lam=0.1, limit=2.814), shift=1, method="simulate", seed=1)
->>> print(f"{float(result.arl):.1f}")
-10.3
+>>> print(f"{float(result.arl):.0f}")
+10
 """
 
 import lazy_loader

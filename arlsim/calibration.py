@@ -80,7 +80,7 @@ class Calibrator:
         errors = {
             name: math.copysign(math.hypot(error, shift), shift)
             for name, error in whole.errors.items()
-            for shift in [nudged[name] - whole.chart.limits()[name]]  # type: ignore[operator]
+            for shift in [nudged[name] - whole.chart.limits()[name]]
         }
         return replace(whole, errors=errors)
 
@@ -96,9 +96,7 @@ class Calibrator:
         from arlsim.simulation.estimates import measure
 
         target = self.target
-        reps = self.settings.reps or (
-            math.ceil(self.settings.rtol**-2) if self.settings.rtol else DEFAULT_REPS
-        )
+        reps = self.settings.reps or (math.ceil(self.settings.rtol**-2) if self.settings.rtol else DEFAULT_REPS)
         final = self.settings.replace(reps=reps, rtol=None)
         pilot = final.replace(reps=_PILOT_REPS, max_run=math.ceil(10 * target.as_length(target.value)))
         try:
@@ -155,7 +153,7 @@ class Calibrator:
         noise = abs(math.log(target.as_length(value + error) / target.as_length(value))) + tolerance
         step = noise / root.slope(x, min(0.2, max(8 * noise, 1e-7)))
         moved = build(x + step).limits()
-        errors = {name: moved[name] - limit for name, limit in chart.limits().items() if limit is not None}  # type: ignore[operator]
+        errors = {name: moved[name] - limit for name, limit in chart.limits().items() if limit is not None}
         if target.false_alarm:
             value = 1 - value
         elif target.median:
@@ -181,7 +179,7 @@ def _nudged(calibration: Calibration, errors: float) -> Chart:
     limits = calibration.chart.limits()
     return calibration.chart.with_limits(
         {name: limits[name] + errors * error for name, error in calibration.errors.items()}
-    )  # type: ignore[operator]
+    )
 
 
 def add_limit_error(
@@ -213,7 +211,5 @@ def add_limit_error(
         moved = ask(scenario.replace(chart=_nudged(calibration, reach)), settings)
         base = ask(scenario, settings) if moved["reps"] != answer["reps"] or "burn_in" in answer else answer
     with np.errstate(invalid="ignore"):
-        effects = {
-            name: np.nan_to_num(np.subtract(moved[name], base[name]) / reach, posinf=np.inf) for name in names
-        }
+        effects = {name: np.nan_to_num(np.subtract(moved[name], base[name]) / reach, posinf=np.inf) for name in names}
     return answer | {f"{name}_error": np.hypot(answer[f"{name}_error"], effects[name]) for name in names}

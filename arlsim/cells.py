@@ -20,10 +20,7 @@ def limit_variables(chart: Chart, calibration: Calibration | None = None) -> Ans
     """Each limit and its error. A limit that the chart does not use is NaN."""
     values, errors = {}, calibration.errors if calibration else {}
     for name, limit in chart.limits().items():
-        values[name], values[f"{name}_error"] = (
-            math.nan if limit is None else limit,
-            abs(errors.get(name, 0.0)),
-        )
+        values[name], values[f"{name}_error"] = (math.nan if limit is None else limit, abs(errors.get(name, 0.0)))
     return values
 
 

@@ -20,7 +20,7 @@ def _as_float(value: Any) -> float:
     """NaN for anything that is not one number."""
     if type(value) is float:
         return value
-    if isinstance(value, (str, bytes, bool, np.bool_, complex)) or getattr(value, "ndim", 0):
+    if isinstance(value, (str, bytes, bool, np.bool_, complex)) or getattr(value, "ndim", 0) > 0:
         return math.nan
     try:
         return float(value)
@@ -47,9 +47,7 @@ fraction = number("a number in [0, 1)", lambda x: 0 <= x < 1)
 
 
 def whole(least: int, most: float = math.inf) -> Check:
-    allowed = (
-        f"a whole number, {least} or more" if most == math.inf else f"a whole number from {least} to {most:,}"
-    )
+    allowed = f"a whole number, {least} or more" if most == math.inf else f"a whole number from {least} to {most:,}"
 
     def check(name: str, value: Any) -> int:
         x = _as_float(value)

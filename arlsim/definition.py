@@ -17,9 +17,7 @@ from arlsim import checks
 from arlsim.errors import ArgumentError, UnknownNameError
 
 
-def parameter(
-    check: checks.Check, help: str, *, default: Any = dataclasses.MISSING, kw_only: bool = False
-) -> Any:
+def parameter(check: checks.Check, help: str, *, default: Any = dataclasses.MISSING, kw_only: bool = False) -> Any:
     """Declare a parameter. A default of None makes None an allowed value."""
     check = checks.optional(check) if default is None else check
     return dataclasses.field(default=default, kw_only=kw_only, metadata={"check": check, "help": help})
@@ -39,9 +37,7 @@ class Definition:
     def __init_subclass__(cls) -> None:
         dataclasses.dataclass(frozen=True, repr=False)(cls)
         fields = dataclasses.fields(cls)  # type: ignore[arg-type]
-        cls.parameters = {
-            field.name: field for field in sorted(fields, key=lambda field: bool(field.kw_only))
-        }
+        cls.parameters = {field.name: field for field in sorted(fields, key=lambda field: bool(field.kw_only))}
 
     def __new__(cls, *arguments: Any, **named: Any) -> Self:
         if not named.keys() <= cls.parameters.keys():
@@ -108,9 +104,7 @@ class Definition:
         members = [cls]
         for member in members:
             members += member.__subclasses__()
-        return dict(
-            sorted({member.kind: member for member in members if member.__dict__.get("kind")}.items())
-        )
+        return dict(sorted({member.kind: member for member in members if member.__dict__.get("kind")}.items()))
 
     @classmethod
     def named(cls, kind: Any) -> type[Self]:

@@ -48,9 +48,7 @@ def _mark_infinite(answer: Answer, index: float) -> Answer:
         if index <= order and name in answer:
             answer[name], answer[f"{name}_error"] = math.inf if order < 3 or index > 2 else math.nan, 0.0
     if 1 < index <= 2 and answer["method"] == "simulate":
-        warn(
-            "the run length has an infinite variance, so the ARL's standard error cannot be trusted; quantiles can"
-        )
+        warn("the run length has an infinite variance, so the ARL's standard error cannot be trusted; quantiles can")
     return answer
 
 
@@ -60,9 +58,7 @@ def arl(scenario: Scenario, settings: Settings, purpose: int = 0) -> Answer:
     if index <= 1:
         return _mark_infinite(exact.blank(scenario), index)
     answer = either(
-        settings,
-        lambda: exact.arl(scenario, settings, index),
-        lambda: _simulator().arl(scenario, settings, purpose),
+        settings, lambda: exact.arl(scenario, settings, index), lambda: _simulator().arl(scenario, settings, purpose)
     )
     return _mark_infinite(answer, index)
 

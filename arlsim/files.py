@@ -74,9 +74,7 @@ def load(path: PathLike) -> xr.Dataset:
     try:
         with Path(path).expanduser().open("rb") as file:
             try:
-                dataset = xr.load_dataset(
-                    file, engine="h5netcdf", decode_timedelta=False, phony_dims="access"
-                )
+                dataset = xr.load_dataset(file, engine="h5netcdf", decode_timedelta=False, phony_dims="access")
             except (OSError, ValueError, KeyError, RuntimeError) as error:
                 raise FileError(f"cannot read {path}: it is damaged, or not an HDF5 file") from error
     except OSError as error:
@@ -102,9 +100,6 @@ def _as_text(cell: Any) -> Any:
 
 def write_csv(table: pd.DataFrame, path: PathLike) -> None:
     """Write a table in UTF-8, with every digit of its numbers, and its labels as text."""
-    labels = {
-        name: table[name].map(_as_text)
-        for name in table.select_dtypes(exclude=["number", "bool", "datetime"])
-    }
+    labels = {name: table[name].map(_as_text) for name in table.select_dtypes(exclude=["number", "bool", "datetime"])}
     with replacing(path) as temporary:
         table.assign(**labels).rename(columns=_as_text).to_csv(temporary, index=False, lineterminator="\n")

@@ -30,9 +30,7 @@ def _subgroups(data: Any, n: int, p: int) -> np.ndarray:
     if not values.size or not (per_subgroup or (per_item and len(values) % n == 0)):
         raise ArgumentError(f"data of shape {values.shape} are not whole subgroups of n = {n} with p = {p}")
     if not np.isfinite(values).all():
-        raise ArgumentError(
-            f"data has a missing or infinite value at index {np.argwhere(~np.isfinite(values))[0]}"
-        )
+        raise ArgumentError(f"data has a missing or infinite value at index {np.argwhere(~np.isfinite(values))[0]}")
     return values.reshape(-1, n, p)
 
 

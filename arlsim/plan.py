@@ -56,9 +56,7 @@ class Plan:
     def signal(self, width: int) -> Signal:
         self.columns += width
         if self.columns > MAX_COLUMNS:
-            raise ArgumentError(
-                f"n times p is too large: a simulation holds {MAX_COLUMNS:,} numbers a sample"
-            )
+            raise ArgumentError(f"n times p is too large: a simulation holds {MAX_COLUMNS:,} numbers a sample")
         return Signal(self.columns - width, width)
 
     def add(

@@ -24,6 +24,4 @@ def progress_bar(enabled: bool, what: str, total: int) -> Iterator[Callable[[int
     bar = Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
     task, start = bar.add_task(what, total=total, visible=False), time.monotonic()
     with bar:
-        yield lambda finished: bar.update(
-            task, advance=finished, visible=time.monotonic() - start > _PATIENCE
-        )
+        yield lambda finished: bar.update(task, advance=finished, visible=time.monotonic() - start > _PATIENCE)

@@ -66,9 +66,7 @@ def distribution(
     own = {"prob": checks.one_or_several(checks.probability)("prob", DEFAULT_PROB if prob is None else prob)}
     if t is not None:
         own["t"] = checks.one_or_several(checks.non_negative)("t", t)
-    ask = functools.partial(
-        engines.distribution, prob=np.atleast_1d(own["prob"]), t=np.atleast_1d(own.get("t", ()))
-    )
+    ask = functools.partial(engines.distribution, prob=np.atleast_1d(own["prob"]), t=np.atleast_1d(own.get("t", ())))
     return _answer("distribution", request, ask, own, {"quantiles": "prob", "survival": "t"})
 
 
@@ -84,9 +82,7 @@ def simulate(chart: Chart, process: Process | None = None, **options: Unpack[Opt
     if request.settings.rtol and request.axes:
         raise ArgumentError("raw runs over several changes need reps, not rtol, to be of one length")
     if (request.settings.reps or 0) * math.prod(map(len, request.axes.values())) > MAX_RAW_RUNS:
-        raise ArgumentError(
-            f"simulate keeps at most {MAX_RAW_RUNS:,} runs; arl and distribution have no such limit"
-        )
+        raise ArgumentError(f"simulate keeps at most {MAX_RAW_RUNS:,} runs; arl and distribution have no such limit")
     return _answer("simulate", request, engines.simulate, along={"run_length": "rep", "capped": "rep"})
 
 
@@ -117,14 +113,13 @@ def _answer(
     scenario, axes, own, along = request.scenario, request.axes, own or {}, along or {}
     shape = tuple(map(len, axes.values()))
     if math.prod(shape) > MAX_CELLS:
-        raise ArgumentError(
-            f"{' by '.join(axes)} makes {math.prod(shape):,} cells, and the limit is {MAX_CELLS:,}"
-        )
+        raise ArgumentError(f"{' by '.join(axes)} makes {math.prod(shape):,} cells, and the limit is {MAX_CELLS:,}")
     points = (dict(zip(axes, point, strict=True)) for point in itertools.product(*axes.values()))
     cases = [scenario.replace(change=scenario.change.replace(**point)) for point in points]
-    found = request.target and calibration.calibrate(scenario, request.target, request.settings)
+    found = calibration.calibrate(scenario, request.target, request.settings) if request.target else None
     answers = [cells.answer_cell(ask, case, request.settings, found) for case in cases]
-    limits, variables = cells.limit_variables(found.chart if found else scenario.chart), {}
+    limits = cells.limit_variables(found.chart if found else scenario.chart)
+    variables: dict[str, Any] = {}
     for name in dict.fromkeys(name for answer in answers for name in answer):
         values, inner = (
             np.array([answer.get(name, np.nan) for answer in answers]),
@@ -136,8 +131,6 @@ def _answer(
             variables[name] = (tuple(axes), values.reshape(shape))
         elif values.size:
             variables[name] = ((*axes, inner), values.reshape(*shape, -1))
-    fixed = {
-        name: x for name in AXES if (x := getattr(scenario.change, name)) != Change.parameters[name].default
-    }
+    fixed = {name: x for name in AXES if (x := getattr(scenario.change, name)) != Change.parameters[name].default}
     coords = {name: np.array(value) for name, value in (fixed | axes | dict(own)).items()}
     return results.dataset(question, request.arguments() | dict(own), variables, coords)

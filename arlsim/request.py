@@ -70,9 +70,7 @@ class Request:
         for name in options:
             if name not in allowed:
                 if name in getattr(chart, "parameters", ()):
-                    raise ArgumentError(
-                        f"{name} belongs to the chart: write {type(chart).__name__}({name}=...)"
-                    )
+                    raise ArgumentError(f"{name} belongs to the chart: write {type(chart).__name__}({name}=...)")
                 raise UnknownNameError("option", name, allowed)
 
         def part(names: Collection[str]) -> dict[str, Any]:
@@ -91,16 +89,12 @@ class Request:
             checks.optional(Phase1.coerce)("phase1", options.get("phase1")),
             check_unit("unit", options.get("unit") or "samples"),
         )
-        return cls(
-            scenario, axes, Target(**aims) if aims else None, Settings(**part(Settings.parameters)).seeded()
-        )
+        return cls(scenario, axes, Target(**aims) if aims else None, Settings(**part(Settings.parameters)).seeded())
 
     def arguments(self, allowed: Collection[str] = OPTION_NAMES) -> dict[str, Any]:
         """Every argument that can change a number, defaults included, in JSON form."""
         scenario = self.scenario
         values = scenario.change.to_dict() | self.axes | {"phase1": scenario.phase1, "unit": scenario.unit}
         values |= (self.target.to_dict() if self.target else {}) | self.settings.to_dict()
-        kept = {
-            name: x for name, x in values.items() if name in allowed and name not in ("n_jobs", "progress")
-        }
+        kept = {name: x for name, x in values.items() if name in allowed and name not in ("n_jobs", "progress")}
         return to_json({"chart": scenario.chart, "process": scenario.process, **kept})

@@ -22,9 +22,7 @@ if TYPE_CHECKING:
 
 def provenance(question: str, arguments: Mapping[str, Any]) -> dict[str, Any]:
     """The attributes of a result. They hold no time or path, so the same call gives the same attributes."""
-    used = {
-        name: sys.modules[name].__version__ for name in ("numpy", "scipy", "numba") if name in sys.modules
-    }
+    used = {name: sys.modules[name].__version__ for name in ("numpy", "scipy", "numba") if name in sys.modules}
     attrs = {
         "question": json.dumps({"name": question, **to_json(arguments)}),
         "arlsim_version": __version__,
@@ -39,10 +37,7 @@ def provenance(question: str, arguments: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def dataset(
-    question: str,
-    arguments: Mapping[str, Any],
-    variables: Mapping[str, Any],
-    coords: Mapping[str, Any] | None = None,
+    question: str, arguments: Mapping[str, Any], variables: Mapping[str, Any], coords: Mapping[str, Any] | None = None
 ) -> xr.Dataset:
     import xarray as xr
 
@@ -54,9 +49,7 @@ def question_of(result: xr.Dataset) -> dict[str, Any]:
     try:
         return json.loads(result.attrs["question"])
     except (AttributeError, KeyError, TypeError, ValueError):
-        raise ArgumentError(
-            "this is not a result of arlsim: it has no readable 'question' attribute"
-        ) from None
+        raise ArgumentError("this is not a result of arlsim: it has no readable 'question' attribute") from None
 
 
 def chart_of(result: xr.Dataset) -> Chart:
@@ -83,9 +76,7 @@ def repeat(result: xr.Dataset) -> xr.Dataset:
     if name not in ("arl", "distribution", "simulate", "calibrate", "optimize", "page_design"):
         raise ArgumentError(f"a result of {name} cannot be repeated from its attributes alone")
     if result.attrs.get("stream_version") != STREAM_VERSION:
-        warn(
-            "the result was made with another stream_version, so simulated numbers will differ within their errors"
-        )
+        warn("the result was made with another stream_version, so simulated numbers will differ within their errors")
     return getattr(arlsim, name)(**arguments)
 
 

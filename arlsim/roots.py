@@ -48,11 +48,7 @@ class RisingRoot:
             last_step, previous = abs(u - previous[0]) if previous else probe / 2, (u, value)
             widths.append(above - below)
             if widths[-1] < math.inf:
-                u = (
-                    u + step
-                    if below < u + step < above and widths[-1] < widths[-4] / 2
-                    else (below + above) / 2
-                )
+                u = u + step if below < u + step < above and widths[-1] < widths[-4] / 2 else (below + above) / 2
             elif abs(u - start) > _RANGE or x == self.floor:
                 raise NoRootError(value)
             else:
@@ -86,9 +82,7 @@ class RisingRoot:
             return math.inf
         for step in (0.0, 1e-4, 1e-3, 1e-2, 0.1):
             self.at(self.floor + (x - self.floor) * (1 + step))
-            if others := [
-                other for other, at_other in self.seen.items() if rise <= abs(at_other - value) < math.inf
-            ]:
+            if others := [other for other, at_other in self.seen.items() if rise <= abs(at_other - value) < math.inf]:
                 nearest = min(others, key=lambda other: abs(other - x))
                 return abs((self.seen[nearest] - value) / (nearest - x))
         return rise / (x - self.floor)

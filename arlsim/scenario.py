@@ -26,9 +26,7 @@ def _direction(name: str, value: Any) -> str | tuple[float, ...]:
 
 
 def _change_point(name: str, value: Any) -> int | str:
-    return (checks.choice("steady", "cyclical") if isinstance(value, str) else checks.whole(1, 10**9))(
-        name, value
-    )
+    return (checks.choice("steady", "cyclical") if isinstance(value, str) else checks.whole(1, 10**9))(name, value)
 
 
 class Phase1(Definition):
@@ -39,9 +37,7 @@ class Phase1(Definition):
     """
 
     size: int = parameter(checks.whole(1), "Number of Phase I subgroups.")
-    df: float | None = parameter(
-        checks.positive, "Degrees of freedom of the estimated variance.", default=None
-    )
+    df: float | None = parameter(checks.positive, "Degrees of freedom of the estimated variance.", default=None)
     estimate: str = parameter(
         checks.choice("both", "mean", "sd"), "What is estimated: both, mean or sd.", default="both"
     )
@@ -99,15 +95,11 @@ class Scenario:
         if change.after is not None:
             chart.check_supply(sampling._replace(process=change.after))
         if sampling.data != "measurements" and change.moves_items:
-            raise ArgumentError(
-                f"{sampling.data} have no shift, scale or drift: give the changed process as after"
-            )
+            raise ArgumentError(f"{sampling.data} have no shift, scale or drift: give the changed process as after")
         if unit == "time" and sampling.data != "intervals":
             raise ArgumentError("unit='time' needs a chart with statistic='interval'")
         if isinstance(change.direction, tuple) and len(change.direction) != sampling.p:
-            raise ArgumentError(
-                f"direction has {len(change.direction)} values, but the chart has p = {sampling.p}"
-            )
+            raise ArgumentError(f"direction has {len(change.direction)} values, but the chart has p = {sampling.p}")
 
     def replace(self, **parts: Any) -> Scenario:
         names = ("chart", "process", "change", "phase1", "unit")
@@ -140,8 +132,6 @@ class Scenario:
             return Regime(sampling, offset, factor)
         if sampling.data == "measurements":
             spread = np.array(self.process.spread(p))
-            offset = (
-                np.subtract(change.after.location(p), self.process.location(p)) / spread + offset
-            ).tolist()
+            offset = (np.subtract(change.after.location(p), self.process.location(p)) / spread + offset).tolist()
             factor = (change.after.spread(p) / spread * factor).tolist()
         return Regime(sampling._replace(process=change.after), offset, factor)

@@ -36,13 +36,9 @@ class Settings(Definition):
     )
     max_run: int | None = parameter(checks.whole(1, 10**15), "Stop a run at this length.", default=None)
     max_steps: int | None = parameter(
-        checks.whole(1),
-        f"Refuse a simulation of more samples; {DEFAULT_MAX_STEPS:.0e} by default.",
-        default=None,
+        checks.whole(1), f"Refuse a simulation of more samples; {DEFAULT_MAX_STEPS:.0e} by default.", default=None
     )
-    seed: int | None = parameter(
-        checks.whole(0), "Random seed; drawn and recorded if not given.", default=None
-    )
+    seed: int | None = parameter(checks.whole(0), "Random seed; drawn and recorded if not given.", default=None)
     n_jobs: int | None = parameter(_jobs, "Threads; all cores by default. Changes no number.", default=None)
     progress: bool = parameter(checks.flag, "Show a progress bar on a terminal.", default=False)
 
@@ -50,9 +46,7 @@ class Settings(Definition):
         if self.reps and self.rtol:
             raise ArgumentError("give reps or rtol, not both")
         if self.states and self.method != "markov":
-            raise ArgumentError(
-                "states goes with method='markov'; the other methods pick their own resolution"
-            )
+            raise ArgumentError("states goes with method='markov'; the other methods pick their own resolution")
 
     def seeded(self) -> Settings:
         # 53 bits survive every JSON reader.

@@ -2,12 +2,13 @@
 
 import math
 import tracemalloc
+from functools import partial
 
 import numpy as np
 from numba import njit
-from timing import best_times
 
 import arlsim as al
+from timing import best_times
 
 
 @njit
@@ -53,9 +54,7 @@ def race(chart, loop, constants, shift, reps):
         lambda: loop(np.random.default_rng(1), reps, shift, *constants),
     )
     ours, theirs = 1e9 * ours / (reps * float(result.arl)), 1e9 * theirs / (reps * mean)
-    print(
-        f"{chart!r:40} ARL {float(result.arl):6.1f}: {ours:.2f} against {theirs:.2f} ns a step, {theirs / ours:.1f}x"
-    )
+    print(f"{chart!r:40} ARL {float(result.arl):6.1f}: {ours:.2f} against {theirs:.2f} ns a step, {theirs / ours:.1f}x")
 
 
 def main():
@@ -67,13 +66,11 @@ def main():
     options = {"method": "simulate", "seed": 1, "n_jobs": 1}
     for reps in (10_000, 100_000):
         (calibration, _), (simulation, _) = best_times(
-            lambda: al.calibrate(mewma, arl0=200, reps=reps, **options),
-            lambda: al.arl(mewma, reps=reps, **options),
+            partial(al.calibrate, mewma, arl0=200, reps=reps, **options), partial(al.arl, mewma, reps=reps, **options)
         )
         print(f"calibration over simulation, {reps} runs: {calibration / simulation:.2f}")
     (one, _), (two, _) = best_times(
-        *(lambda jobs=jobs: al.arl(mewma, reps=10**7, **options | {"n_jobs": jobs}) for jobs in (1, 2)),
-        rounds=2,
+        *(lambda jobs=jobs: al.arl(mewma, reps=10**7, **options | {"n_jobs": jobs}) for jobs in (1, 2)), rounds=2
     )
     print(f"two threads over one: {one / two:.2f} ({one:.1f} s on one)")
     for reps in (10**6, 10**8):

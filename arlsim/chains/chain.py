@@ -59,6 +59,4 @@ def memoryless(probabilities: Sequence[float], error: float = 0.0, **extras: flo
 def check_size(states: float, most: int = MAX_STATES) -> None:
     """Call this before a matrix is allocated."""
     if states > most:
-        raise NoExactMethodError(
-            f"the chain would need {states:,.0f} states or more, and the limit is {most:,}"
-        )
+        raise NoExactMethodError(f"the chain would need {states:,.0f} states or more, and the limit is {most:,}")

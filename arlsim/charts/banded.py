@@ -22,12 +22,8 @@ def sided_parameter() -> Any:
 class BandedChart(Chart):
     """The band is ``limit`` standard deviations around the in-control mean, or runs from ``lcl`` to ``ucl``."""
 
-    lcl: float | None = parameter(
-        checks.finite, "Lower limit in the statistic's units.", default=None, kw_only=True
-    )
-    ucl: float | None = parameter(
-        checks.finite, "Upper limit in the statistic's units.", default=None, kw_only=True
-    )
+    lcl: float | None = parameter(checks.finite, "Lower limit in the statistic's units.", default=None, kw_only=True)
+    ucl: float | None = parameter(checks.finite, "Upper limit in the statistic's units.", default=None, kw_only=True)
 
     def validate(self) -> None:
         if not self.is_absolute:
@@ -37,9 +33,7 @@ class BandedChart(Chart):
         if self.lcl is not None and self.ucl is not None and self.lcl >= self.ucl:
             raise ArgumentError(f"lcl must lie below ucl, but they are {self.lcl:g} and {self.ucl:g}")
         if {"upper": self.lcl, "lower": self.ucl}.get(self.sided) is not None:
-            raise ArgumentError(
-                f"a chart with sided={self.sided!r} has no {'lcl' if self.sided == 'upper' else 'ucl'}"
-            )
+            raise ArgumentError(f"a chart with sided={self.sided!r} has no {'lcl' if self.sided == 'upper' else 'ucl'}")
 
     @property
     def is_absolute(self) -> bool:
@@ -56,7 +50,7 @@ class BandedChart(Chart):
     def level(self) -> float:
         return 1.0 if self.is_absolute else super().level
 
-    def limits(self) -> dict[str, float | None]:
+    def limits(self) -> dict[str, Any]:
         return {"limit": None, "lcl": self.lcl, "ucl": self.ucl} if self.is_absolute else super().limits()
 
     def plotted_moments(self, sampling: Sampling) -> tuple[float, float]:
@@ -67,9 +61,7 @@ class BandedChart(Chart):
         """Slope and intercept of the score above and below the centre, against the distance from it."""
         (centre, sd), (has_lower, has_upper) = self.plotted_moments(sampling), self.sides
         return [
-            (side / sd, 0.0 if bound is None else 1 - side * (bound - centre) / sd)
-            if present
-            else (0.0, -math.inf)
+            (side / sd, 0.0 if bound is None else 1 - side * (bound - centre) / sd) if present else (0.0, -math.inf)
             for side, bound, present in ((1, self.ucl, has_upper), (-1, self.lcl, has_lower))
         ]
 
@@ -97,8 +89,6 @@ class BandedChart(Chart):
 
         def combine(parts: list[Chart]) -> Chart:
             centre, sd = self.plotted_moments(sampling)
-            return self.replace(
-                limit=None, lcl=centre - sd * parts[0].level, ucl=centre + sd * parts[1].level
-            )
+            return self.replace(limit=None, lcl=centre - sd * parts[0].level, ucl=centre + sd * parts[1].level)
 
         return solver.balance([relative.replace(sided=side) for side in ("lower", "upper")], combine)

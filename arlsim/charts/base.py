@@ -33,9 +33,7 @@ def p_parameter() -> Any:
 
 
 def statistic_parameter() -> Any:
-    return parameter(
-        check_statistic, "What a subgroup is reduced to, such as mean or variance.", default="mean"
-    )
+    return parameter(check_statistic, "What a subgroup is reduced to, such as mean or variance.", default="mean")
 
 
 def past_ties(limit: float, inclusive: bool) -> float:
@@ -57,9 +55,7 @@ class Chart(Definition):
     family: ClassVar[str] = "arlsim.charts"
 
     n: int = parameter(checks.whole(1, 10**9), "Subgroup size.", default=1, kw_only=True)
-    inclusive: bool = parameter(
-        checks.flag, "Signal on the limit as well as beyond it.", default=False, kw_only=True
-    )
+    inclusive: bool = parameter(checks.flag, "Signal on the limit as well as beyond it.", default=False, kw_only=True)
 
     if TYPE_CHECKING:
         # Declared by each chart, at its own place among the positional parameters.
@@ -86,20 +82,18 @@ class Chart(Definition):
             )
         process.check(sampling)
 
-    def limits(self) -> dict[str, float | None]:
+    def limits(self) -> dict[str, Any]:
         """Each limit under its parameter's name."""
         return {"limit": self.limit}
 
-    def with_limits(self, limits: dict[str, float]) -> Chart:
+    def with_limits(self, limits: dict[str, Any]) -> Chart:
         return self.replace(**limits)
 
     @property
     def level(self) -> float:
         """What the score is compared with. Raises if the chart has no limit yet."""
         if self.limit is None:
-            raise ArgumentError(
-                f"{self!r} has no limit: give it one, or a target such as arl0 to calibrate it to"
-            )
+            raise ArgumentError(f"{self!r} has no limit: give it one, or a target such as arl0 to calibrate it to")
         return self.limit
 
     @property

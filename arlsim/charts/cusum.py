@@ -27,9 +27,7 @@ class CUSUM(Chart):
     always_shown: ClassVar[tuple[str, ...]] = ("k",)
 
     k: Any = parameter(
-        checks.one_or_several(checks.finite),
-        "Allowance, or reference value(s) of a raw statistic.",
-        default=None,
+        checks.one_or_several(checks.finite), "Allowance, or reference value(s) of a raw statistic.", default=None
     )
     limit: float | None = limit_parameter("Decision interval h, in the statistic's units.")
     sided: str = parameter(
@@ -37,9 +35,7 @@ class CUSUM(Chart):
     )
     head_start: float = parameter(checks.non_negative, "Start value of the sums.", default=0.0)
     statistic: Any = statistic_parameter()
-    fir: float = parameter(
-        checks.fraction, "Head start as a fraction of the limit.", default=0.0, kw_only=True
-    )
+    fir: float = parameter(checks.fraction, "Head start as a fraction of the limit.", default=0.0, kw_only=True)
 
     def validate(self) -> None:
         if self.fir and self.head_start:
@@ -95,18 +91,11 @@ class CUSUM(Chart):
         plan, x, (lower, upper) = source.plan, source.statistic(self.reducer), self.references
         if self.sided == "two":
             y = plan.add(cusum.two_sided, [upper, lower, source.detailed], x, width=3, state=[self.start] * 2)
-            return {
-                "score": y.column(0),
-                "statistic": y.column(0),
-                "upper": y.column(1),
-                "lower": y.column(2),
-            }
+            return {"score": y.column(0), "statistic": y.column(0), "upper": y.column(1), "lower": y.column(2)}
         if self.sided == "crosier":
             y = plan.add(cusum.crosier, [upper], x, width=2, state=[self.start])
             return {"score": y.column(0), "statistic": y.column(1)}
-        y = plan.add(
-            cusum.one_sided, [1, upper] if self.sided == "upper" else [-1, lower], x, state=[self.start]
-        )
+        y = plan.add(cusum.one_sided, [1, upper] if self.sided == "upper" else [-1, lower], x, state=[self.start])
         return {"score": y, "statistic": y}
 
     def control_limits(self, sampling: Sampling, samples: np.ndarray) -> dict[str, Any]:

@@ -21,9 +21,7 @@ def lam_parameter() -> Any:
 
 def variance_parameter() -> Any:
     return parameter(
-        checks.choice("asymptotic", "exact"),
-        "Variance behind the limits: asymptotic or exact.",
-        default="asymptotic",
+        checks.choice("asymptotic", "exact"), "Variance behind the limits: asymptotic or exact.", default="asymptotic"
     )
 
 
@@ -45,13 +43,9 @@ class EWMA(BandedChart):
     sided: str = sided_parameter()
     variance: str = variance_parameter()
     head_start: float = parameter(checks.finite, "Start value, in the units of limit.", default=0.0)
-    reflect: float | None = parameter(
-        checks.finite, "Barrier of a one-sided chart, in those units.", default=None
-    )
+    reflect: float | None = parameter(checks.finite, "Barrier of a one-sided chart, in those units.", default=None)
     statistic: Any = statistic_parameter()
-    fir: float = parameter(
-        checks.fraction, "Head start as a fraction of the limit.", default=0.0, kw_only=True
-    )
+    fir: float = parameter(checks.fraction, "Head start as a fraction of the limit.", default=0.0, kw_only=True)
 
     def validate(self) -> None:
         super().validate()
@@ -102,9 +96,7 @@ class EWMA(BandedChart):
         params = [self.lam, centre, floor, ceiling, *np.ravel(self.lines(sampling))]
         y = plan.add(ewma.general, params, x, width=3, state=[upper, lower, exact])
         outputs = {"score": y.column(0), "statistic": y.column(1 if self.sides[1] else 2)}
-        return outputs | (
-            {"upper": y.column(1), "lower": y.column(2)} if self.fir and all(self.sides) else {}
-        )
+        return outputs | ({"upper": y.column(1), "lower": y.column(2)} if self.fir and all(self.sides) else {})
 
     def control_limits(self, sampling: Sampling, samples: np.ndarray) -> dict[str, Any]:
         lines = super().control_limits(sampling, samples)

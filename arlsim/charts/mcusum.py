@@ -29,7 +29,5 @@ class MCUSUM(Chart):
     def stages(self, source: Source) -> dict[str, Signal]:
         from arlsim_kernels.charts.mcusum import mcusum
 
-        y = source.plan.add(
-            mcusum, [self.p, self.k], source.whitened(self.reducer), state=[0.0] * (1 + self.p)
-        )
+        y = source.plan.add(mcusum, [self.p, self.k], source.whitened(self.reducer), state=[0.0] * (1 + self.p))
         return {"score": y, "statistic": y}

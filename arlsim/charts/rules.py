@@ -24,9 +24,7 @@ class Rule(Definition):
     r: int = parameter(checks.whole(1, MAX_WINDOW), "Points beyond the zone that make a signal.")
     m: int = parameter(checks.whole(1, MAX_WINDOW), "Length of the window.")
     beyond: float = parameter(
-        checks.number("a fraction of the limit, from 0 to 1", lambda x: 0 <= x <= 1),
-        "Edge of the zone.",
-        default=0.0,
+        checks.number("a fraction of the limit, from 0 to 1", lambda x: 0 <= x <= 1), "Edge of the zone.", default=0.0
     )
 
     def validate(self) -> None:
@@ -43,6 +41,4 @@ def check_rule(name: str, value: Any) -> Rule:
         beyond = float(found[3]) if found[3] else _CUSTOMARY_ZONES.get((r, m), 0.0 if r == m else None)
         if beyond is not None:
             return Rule(r, m, beyond)
-    raise checks.refuse(
-        name, "a Rule, '2of3', '4of5', a run such as '8of8', or written like '3of4>0.5'", value
-    )
+    raise checks.refuse(name, "a Rule, '2of3', '4of5', a run such as '8of8', or written like '3of4>0.5'", value)

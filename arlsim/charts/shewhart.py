@@ -29,9 +29,7 @@ class Shewhart(BandedChart):
     def validate(self) -> None:
         super().validate()
         if self.is_absolute and any(rule.beyond for rule in self.rules):
-            raise ArgumentError(
-                "the zones of rules are fractions of limit, so they do not go with lcl and ucl"
-            )
+            raise ArgumentError("the zones of rules are fractions of limit, so they do not go with lcl and ucl")
 
     @property
     def score_ignores_limit(self) -> bool:

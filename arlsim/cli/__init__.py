@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import _thread
 import os
 import sys
+import threading
 import warnings
 from collections.abc import Sequence
+from typing import Any
 
 import click
 
@@ -18,8 +21,17 @@ def _complain(kind: str, message: object) -> None:
     click.echo(f"arlsim: {kind}: {' '.join(str(message).split())}", err=True)
 
 
+def _repeat_interrupt(unraisable: Any) -> None:
+    """Python drops a Ctrl-C that lands in a destructor, and LLVM's objects have many."""
+    if unraisable.exc_type is KeyboardInterrupt:
+        threading.Timer(0.05, _thread.interrupt_main).start()
+    else:
+        sys.__unraisablehook__(unraisable)
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status: 2 for bad input, 130 after Ctrl-C."""
+    sys.unraisablehook = _repeat_interrupt
     import_modules("arlsim.cli.commands")
     with warnings.catch_warnings():
         warnings.simplefilter("default", ArlsimWarning)

@@ -64,9 +64,7 @@ def _shared_options(names: Collection[str]) -> list[click.Option]:
     special = {
         "after": option("after", "The out-of-control process; set its parameters like --after-mean."),
         "n_jobs": _declared("n_jobs", Settings.parameters["n_jobs"], "jobs"),
-        "progress": click.Option(
-            ["--progress/--no-progress"], default=True, help="Show a bar on a terminal."
-        ),
+        "progress": click.Option(["--progress/--no-progress"], default=True, help="Show a bar on a terminal."),
     }
     fields = Change.parameters | Target.parameters | Settings.parameters
     options = [special.get(name) or _declared(name, field) for name, field in fields.items() if name in names]
@@ -87,9 +85,7 @@ def _build(kind: type[Chart], values: dict[str, Any]) -> tuple[Chart, Process, d
     process_kind, parameters = Process.named(values.pop("process", "normal")), _take(values, "process_")
     for name in parameters.keys() - process_kind.parameters.keys():
         users = [other for other, process in Process.kinds().items() if name in process.parameters]
-        raise ArgumentError(
-            f"the {process_kind.kind} process has no {name}; choose --process {' or '.join(users)}"
-        )
+        raise ArgumentError(f"the {process_kind.kind} process has no {name}; choose --process {' or '.join(users)}")
     process = process_kind.from_dict(parameters)
     if (changed := _take(values, "after_")) or "after" in values:
         after = Process.named(values.get("after", process.kind))
@@ -127,22 +123,13 @@ class ChartCommands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
         kind = Chart.named(cmd_name)
         if not kind.on_command_line:
-            raise ArgumentError(
-                f"a {kind.__name__} chart is made in Python or in a study file, not from options"
-            )
+            raise ArgumentError(f"a {kind.__name__} chart is made in Python or in a study file, not from options")
         declared = [_declared(name, field) for name, field in kind.parameters.items()]
         taken = {*kind.parameters, *self.shared, *(str(parameter.name) for parameter in self.own)}
-        params = [
-            *declared,
-            *_shared_options(self.shared),
-            *_process_options(taken, "after" in self.shared),
-            *self.own,
-        ]
+        params = [*declared, *_shared_options(self.shared), *_process_options(taken, "after" in self.shared), *self.own]
 
         def callback(**values: Any) -> int | None:
-            return self.run(
-                *_build(kind, {name: x for name, x in values.items() if x is not None and x != ()})
-            )
+            return self.run(*_build(kind, {name: x for name, x in values.items() if x is not None and x != ()}))
 
         help = inspect.getdoc(kind) or ""
         return click.Command(cmd_name, params=params, callback=callback, help=help.replace("``", ""))

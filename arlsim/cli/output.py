@@ -70,6 +70,7 @@ def format_estimate(value: Any, error: float = 0.0) -> str:
     """A value down to the second digit of its error, with at most 8 digits."""
     if not isinstance(value, (float, np.floating)):
         return str(value)
+    value = float(value)
     if not math.isfinite(value) or error == 0:
         return f"{value:.8g}"
     if not math.isfinite(error) or error < 1e-7 * abs(value):
@@ -111,9 +112,7 @@ def print_tables(result: xr.Dataset) -> None:
         console.print()
         console.print(table)
         if math.prod(shape) > _MAX_ROWS:
-            console.print(
-                f"... the first {_MAX_ROWS} of {math.prod(shape):,} rows; --json and -o give them all"
-            )
+            console.print(f"... the first {_MAX_ROWS} of {math.prod(shape):,} rows; --json and -o give them all")
 
 
 def _column(result: xr.Dataset, name: str, rows: dict[Any, np.ndarray]) -> list[str]:

@@ -25,9 +25,7 @@ def slices(values: xr.DataArray, along: str) -> Iterator[tuple[dict[Any, int], s
     """The index and the label of each curve along one dimension."""
     others = [dim for dim in values.dims if dim != along]
     if (count := values.size // values.sizes[along]) > MAX_CURVES:
-        raise ArgumentError(
-            f"the picture would have {count} curves, and the limit is {MAX_CURVES}: select fewer"
-        )
+        raise ArgumentError(f"the picture would have {count} curves, and the limit is {MAX_CURVES}: select fewer")
     for position in np.ndindex(*(values.sizes[dim] for dim in others)):
         index = dict(zip(others, position, strict=True))
         yield index, ", ".join(f"{dim} = {_label(values[dim].values[i])}" for dim, i in index.items())
@@ -44,23 +42,19 @@ def log_scale(axis: Any) -> None:
     axis.set_minor_formatter(ticker.LogFormatter(labelOnlyBase=False))
 
 
-def curves(
-    axes: Axes, result: xr.Dataset, name: str, along: str | None = None, label: str | None = None
-) -> None:
+def curves(axes: Axes, result: xr.Dataset, name: str, along: str | None = None, label: str | None = None) -> None:
     """A variable with bars of two errors, along a dimension (by default its longest), a curve for each other."""
     values = result[name]
     if not values.dims:
         values, along = values.expand_dims({" ": [name]}), " "
-    along = along if along in values.dims else str(max(values.dims, key=lambda dim: values.sizes[dim]))
+    along = along if along and along in values.dims else str(max(values.dims, key=lambda dim: values.sizes[dim]))
     errors = result.get(f"{name}_error", xr.zeros_like(values)).broadcast_like(values)
     x = values[along].values
     order = np.argsort(x) if x.dtype.kind in "fi" else np.arange(len(x))
     for index, legend in slices(values, along):
         y, bars = values[index].values[order], np.nan_to_num(2 * errors[index].values[order], posinf=0)
         style = "-" if len(x) > 30 else "o-" if x.dtype.kind in "fi" else "o"
-        axes.errorbar(
-            x[order], np.where(np.isfinite(y), y, np.nan), bars, fmt=style, markersize=4, label=legend
-        )
+        axes.errorbar(x[order], np.where(np.isfinite(y), y, np.nan), bars, fmt=style, markersize=4, label=legend)
     finite = values.values[np.isfinite(values.values)]
     if finite.size and 0 < 20 * finite.min() < finite.max():
         log_scale(axes.yaxis)

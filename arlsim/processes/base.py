@@ -120,9 +120,7 @@ def correlated_normals(plan: Plan, sampling: Sampling) -> Signal:
     process, n, p, _ = sampling
     normals = plan.normals(n * p)
     covariance = process.subgroup_covariance(n, p)
-    return plan.linear(
-        np.linalg.cholesky(process.correlation(p) if covariance is None else covariance), normals
-    )
+    return plan.linear(np.linalg.cholesky(process.correlation(p) if covariance is None else covariance), normals)
 
 
 CORR_HELP = "Correlation between the variables: one number for all pairs, or a matrix."

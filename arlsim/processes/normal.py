@@ -11,14 +11,7 @@ from arlsim.definition import parameter
 from arlsim.errors import ArgumentError
 from arlsim.laws import Law, NormalLaw
 from arlsim.plan import Plan, Signal
-from arlsim.processes.base import (
-    CORR_HELP,
-    Process,
-    Sampling,
-    correlated_normals,
-    correlation_matrix,
-    per_variable,
-)
+from arlsim.processes.base import CORR_HELP, Process, Sampling, correlated_normals, correlation_matrix, per_variable
 
 _LAG_CORRELATIONS = checks.sequence(checks.number("lag correlations in (-1, 1)", lambda x: abs(x) < 1))
 
@@ -35,13 +28,9 @@ class Normal(Process):
     gaussian: ClassVar[bool] = True
 
     mean: Any = parameter(checks.one_or_several(checks.finite), "In-control mean.", default=0.0)
-    sd: Any = parameter(
-        checks.one_or_several(checks.positive), "Standard deviation of one item.", default=1.0
-    )
+    sd: Any = parameter(checks.one_or_several(checks.positive), "Standard deviation of one item.", default=1.0)
     corr: Any = parameter(checks.correlation, CORR_HELP, default=0.0)
-    serial: Any = parameter(
-        _LAG_CORRELATIONS, "Lag correlations between the items of a subgroup.", default=()
-    )
+    serial: Any = parameter(_LAG_CORRELATIONS, "Lag correlations between the items of a subgroup.", default=())
 
     def check(self, sampling: Sampling) -> None:
         _, n, p, _ = sampling

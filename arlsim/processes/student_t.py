@@ -30,9 +30,7 @@ class StudentT(Process):
 
     def validate(self) -> None:
         if self.corr != 0 and not self.elliptical:
-            raise ArgumentError(
-                "independent t variables have no corr; use elliptical=True for a multivariate t"
-            )
+            raise ArgumentError("independent t variables have no corr; use elliptical=True for a multivariate t")
 
     def correlation(self, p: int) -> np.ndarray:
         return correlation_matrix(self.corr, p)

@@ -47,9 +47,7 @@ class SimulatedSource(Source):
         normal = self.sampling.process.gaussian and after.sampling.process.gaussian
         if not normal or self._items or self.scenario.phase1 or len(set(after.factor)) > 1:
             return None
-        forms = {
-            other: statistic.normal_form(self.sampling, other) for other in (self.sampling, after.sampling)
-        }
+        forms = {other: statistic.normal_form(self.sampling, other) for other in (self.sampling, after.sampling)}
         if (own := forms[self.sampling]) is None:
             return None
 

@@ -55,10 +55,7 @@ def sample(job: Job, settings: Settings, keep: Callable[[Batch, int], Any] | Non
 
 
 def settled_sample(
-    scenario: Scenario,
-    settings: Settings,
-    purpose: int = RUNS,
-    keep: Callable[[Batch, int], Any] | None = None,
+    scenario: Scenario, settings: Settings, purpose: int = RUNS, keep: Callable[[Batch, int], Any] | None = None
 ) -> Sample:
     """The runs of a scenario. For a steady state the burn-in doubles until the mean delay stops moving."""
     if not isinstance(scenario.change.change_point, str):
@@ -116,9 +113,7 @@ def distribution(
     unit = scenario.per_sample
     own_cap = endless and not settings.max_run
     if own_cap:
-        settings = settings.replace(
-            max_run=math.ceil(t.max(initial=1000 * unit)), reps=settings.reps, rtol=None
-        )
+        settings = settings.replace(max_run=math.ceil(t.max(initial=1000 * unit)), reps=settings.reps, rtol=None)
     while True:
         found = settled_sample(scenario, settings, keep=Histogram.of)
         histogram = Histogram.merged(found.kept)
@@ -128,8 +123,7 @@ def distribution(
         settings = settings.replace(max_run=8 * (settings.max_run or 1))
     if not own_cap:
         _warn_about(
-            found.moments,
-            "moments, and quantiles at the cap, are only lower bounds, and survival past it is NaN",
+            found.moments, "moments, and quantiles at the cap, are only lower bounds, and survival past it is NaN"
         )
     cap = found.job.cap - found.job.origin
     survival, survival_error = histogram.survival(t / unit)
@@ -156,14 +150,10 @@ def run_lengths(scenario: Scenario, settings: Settings) -> dict[str, Any]:
     job = make_job(scenario, settings, burn_in=values.get("burn_in", 0), time_from_start=True)
     if settings.rtol:
         settings = settings.replace(reps=sample(job, settings).moments.reps, rtol=None)
-    pieces = Runner(replace(job, tallies={}), settings).extend(
-        settings.reps or DEFAULT_REPS, lambda b: keep(b, 0)
-    )
+    pieces = Runner(replace(job, tallies={}), settings).extend(settings.reps or DEFAULT_REPS, lambda b: keep(b, 0))
     lengths, capped = map(np.concatenate, zip(*pieces, strict=True))
     if capped.any():
-        warn(
-            f"{capped.sum():,} of {len(capped):,} runs were capped at max_run: their lengths are lower bounds"
-        )
+        warn(f"{capped.sum():,} of {len(capped):,} runs were capped at max_run: their lengths are lower bounds")
     return values | {"run_length": lengths * scenario.per_sample, "capped": capped}
 
 

@@ -120,11 +120,7 @@ class Budget:
 
 
 def run_batch(
-    job: Job,
-    runs: range,
-    block: int,
-    budget: Budget,
-    heartbeat: Callable[[int], None] = lambda finished: None,
+    job: Job, runs: range, block: int, budget: Budget, heartbeat: Callable[[int], None] = lambda finished: None
 ) -> Batch:
     """Simulate some runs. ``heartbeat`` hears of newly finished runs, and may raise to stop the work."""
     machine = Machine(job.plan, job.stream, runs.start, len(runs))
@@ -142,9 +138,7 @@ def run_batch(
     unfinished = len(runs)
     while unfinished:
         before = unfinished
-        unfinished = driver.advance(
-            *machine.arguments, block, *signals, *ending, counters, ends, records, blocks
-        )
+        unfinished = driver.advance(*machine.arguments, block, *signals, *ending, counters, ends, records, blocks)
         kept.append(records[: counters[RECORDS]].copy())
         counters[RECORDS] = 0
         heartbeat(before - unfinished)

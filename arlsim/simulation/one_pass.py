@@ -71,9 +71,7 @@ class Curve:
 def _window(curve: Curve, job: Job, value: float, margin: float) -> tuple[float, float]:
     lower, upper = curve.root(value - margin), curve.root(value + margin)
     # A window starts below its first step, so that a root on that step is seen to be one.
-    low = (
-        max(job.low, past_ties(past_ties(lower, True), True)) if lower < math.inf else float(curve.limits[-1])
-    )
+    low = max(job.low, past_ties(past_ties(lower, True), True)) if lower < math.inf else float(curve.limits[-1])
     return low, past_ties(min(upper, job.high), False)
 
 
@@ -90,9 +88,7 @@ def calibrate(scenario: Scenario, target: Target, settings: Settings) -> Calibra
     if within is not None and min(value, 1 - value) * reps < 10:
         needed = math.ceil(10 / min(value, 1 - value))
         if not settings.rtol:
-            raise UnreachableTargetError(
-                f"{target} needs {needed:,} reps or more, to see 10 runs on each side"
-            )
+            raise UnreachableTargetError(f"{target} needs {needed:,} reps or more, to see 10 runs on each side")
         reps = checkpoint(needed)
     try:
         curve = _search(whole, settings, reps, value, within)
@@ -124,20 +120,19 @@ def _search(whole: Job, settings: Settings, reps: int, value: float, within: flo
         job = replace(whole, cap=cap)
         for count, following in zip(pilots, [*pilots[1:], reps], strict=True):
             curve = Curve(job, settings, count, reps if job.cap == whole.cap else count, within)
-            margin = (
-                curve.spread(value) * 1.5**attempt * (3 / math.sqrt(count) + _REACH / math.sqrt(following))
-            )
+            margin = curve.spread(value) * 1.5**attempt * (3 / math.sqrt(count) + _REACH / math.sqrt(following))
             low, high = _window(curve, job, value, margin)
-            job = replace(whole, low=low, high=high) if high < 1e299 or within else replace(job, low=low)
+            # The window may stay open if runs end whatever the limit: at a horizon, or by a runs rule.
+            runs_end = high < 1e299 or job.cap == whole.cap or not curve.censored.any()
+            job = replace(whole, low=low, high=high) if runs_end else replace(job, low=low)
         if job.cap != whole.cap:
             continue
         curve = Curve(job, settings, reps, reps, within)
         reach = _REACH * curve.spread(value) / math.sqrt(reps)
         covers_below = job.low == whole.low or curve.means[0] < value - reach
-        if covers_below and curve.means[-1] >= min(value + reach, 1.0 if within else math.inf):
+        if covers_below and (curve.means[-1] >= value + reach or job.high > 1e299):
             return curve
-    goal = "the target" if whole.cap == math.inf or within else "the target with runs capped at max_run"
-    raise UnreachableTargetError(f"no limit reaches {goal}: false alarms do not get rarer as the limit rises")
+    raise UnreachableTargetError("the run length does not settle near the target at any limit")
 
 
 def _read_off(curve: Curve, scenario: Scenario, target: Target, value: float, job: Job) -> Calibration:
@@ -146,17 +141,18 @@ def _read_off(curve: Curve, scenario: Scenario, target: Target, value: float, jo
         raise UnreachableTargetError(
             f"no limit gives {target}: false alarms are rarer than that even at limit = {chart.least_limit:g}"
         )
+    if curve.means[-1] < value:
+        cause = "max_run is too short" if curve.censored.any() else "false alarms are more frequent at every limit"
+        raise UnreachableTargetError(f"no limit gives {target}: {cause}")
     root, error = curve.root(value), curve.spread(value) / math.sqrt(curve.reps)
-    span = min(curve.root(value + _REACH * error), curve.limits[-1]) - curve.root(value - _REACH * error)
+    span = curve.root(value + _REACH * error) - curve.root(value - _REACH * error)
     ends = curve.ends(past_ties(root, False))
     lengths, outcomes = curve.lengths[ends], curve.outcomes[ends]
     if chart.inclusive:
         # An inclusive chart signals on the root's own step, so it needs the next value that the score takes.
         root = min(curve.scores[ends].min(), 2 * root + 1)
     elif (np.abs(curve.scores - root) <= 1e-10 * root).sum() > 1 and curve.censored[ends].all():
-        raise UnreachableTargetError(
-            f"no limit gives {target}: at the first that is not short of it, no run signals"
-        )
+        raise UnreachableTargetError(f"no limit gives {target}: at the first that is not short of it, no run signals")
     if target.arl0 and (capped := curve.censored[ends].sum()):
         warn(f"{capped:,} of {curve.reps:,} runs were capped at max_run, so the limit is too high")
     attained, attained_error = outcomes.mean(), outcomes.std(ddof=1) / math.sqrt(curve.reps)
@@ -164,9 +160,7 @@ def _read_off(curve: Curve, scenario: Scenario, target: Target, value: float, jo
         attained = 1 - attained
     elif target.median:
         half = 1 / math.sqrt(curve.reps)
-        lower, attained, upper = (
-            np.quantile(lengths, [0.5 - half, 0.5, 0.5 + half], method="inverted_cdf") * unit
-        )
+        lower, attained, upper = np.quantile(lengths, [0.5 - half, 0.5, 0.5 + half], method="inverted_cdf") * unit
         attained_error = (upper - lower) / 4 if upper < job.cap * unit else math.inf
     else:
         attained, attained_error = attained * unit, attained_error * unit

@@ -57,9 +57,7 @@ class Runner:
                 budget.check(self.steps, self.done)
                 mean, left = self.steps / self.done, range(self.done, reps)
                 # Lanes idle while a batch's last runs finish, which costs about as much as 3 LANES runs.
-                size = max(
-                    _NUMBERS_PER_BATCH / (mean * columns), min(len(left) / 16, 256 * LANES), 16 * LANES
-                )
+                size = max(_NUMBERS_PER_BATCH / (mean * columns), min(len(left) / 16, 256 * LANES), 16 * LANES)
                 size, block = int(min(size, 2**16)), block_size(mean, columns)
                 batches = (left[start : start + size] for start in range(0, len(left), size))
                 if self.settings.n_jobs == 1 or len(left) * mean * columns < _NUMBERS_FOR_THREADS:

@@ -38,17 +38,12 @@ class Moments:
         count, centre, *powers = map(Fraction, out)
         about = [count, *powers]
         sums = [
-            sum((math.comb(r, j) * about[j] * centre ** (r - j) for j in range(r + 1)), Fraction())
-            for r in range(5)
+            sum((math.comb(r, j) * about[j] * centre ** (r - j) for j in range(r + 1)), Fraction()) for r in range(5)
         ]
         tallies = batch.tallies[:, batch.lengths > origin] if len(batch.tallies) else batch.tallies
         tally_sums = np.array([tallies.sum(axis=1), (tallies**2).sum(axis=1)])
         return cls(
-            sums,
-            len(batch.lengths),
-            int(np.count_nonzero(batch.capped)),
-            _largest(long_runs[:kept]),
-            tally_sums,
+            sums, len(batch.lengths), int(np.count_nonzero(batch.capped)), _largest(long_runs[:kept]), tally_sums
         )
 
     def __add__(self, other: Moments) -> Moments:
@@ -71,8 +66,7 @@ class Moments:
     def central(self, order: int) -> float:
         mean = self.sums[1] / self.sums[0]
         return float(
-            sum(math.comb(order, j) * self.sums[j] * (-mean) ** (order - j) for j in range(order + 1))
-            / self.sums[0]
+            sum(math.comb(order, j) * self.sums[j] * (-mean) ** (order - j) for j in range(order + 1)) / self.sums[0]
         )
 
     @property
@@ -90,7 +84,7 @@ class Moments:
         return math.sqrt(spread / self.count) / (2 * self.sd) if self.sd else 1 / math.sqrt(self.count)
 
     def tallies(self, names: Mapping[str, object]) -> dict[str, float]:
-        values = {}
+        values: dict[str, float] = {}
         for name, total, squares in zip(names, *np.reshape(self.tally_sums, (2, -1)), strict=True):
             variance = max(squares - total**2 / self.count, 0.0) / (self.count - 1)
             values |= {name: total / self.count, f"{name}_error": math.sqrt(variance / self.count)}

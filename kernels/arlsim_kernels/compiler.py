@@ -36,9 +36,7 @@ _IMPORT = re.compile(r"^\s*from arlsim_kernels([\w.]*) import (\([^)]*\)|.*)", r
 
 def inline(function: Callable[..., Any]) -> Any:
     """A helper that is compiled into the stages and kernels that call it."""
-    return numba.njit(error_model="numpy", forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)(
-        function
-    )
+    return numba.njit(error_model="numpy", forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)(function)
 
 
 @functools.cache
@@ -99,13 +97,11 @@ class _Compiled:
     """A function that is compiled, or loaded from the cache, when it is first needed."""
 
     def __init__(self, function: Callable[..., Any], cache: bool = True) -> None:
-        functools.update_wrapper(self, function)
+        self.__module__, self.__doc__ = function.__module__, function.__doc__
         self.function = function
         self._code: Any = None
         # The digest is taken at import, so that it describes the source that was loaded.
-        self._folder = (
-            f"{function.__name__}-{_digest(Path(function.__code__.co_filename))}" if cache else None
-        )
+        self._folder = f"{function.__name__}-{_digest(Path(function.__code__.co_filename))}" if cache else None
 
     def __reduce__(self) -> Any:
         return self.function.__qualname__ if self._folder else (type(self), (self.function, False))

@@ -76,10 +76,7 @@ def _begin_runs(rows: Rows, initial: np.ndarray, generators: np.ndarray, first_r
         seed(rows_at(rows, generators[i, GENERATOR_ROWS]), generators[i], run, fresh)
 
 
-@kernel(
-    f"i8({_MACHINE}, i8, i8, i8, i8, i8[::1], f8, f8, f8, f8, b1, i8[::1], f8[:, ::1], f8[:, ::1], i8)",
-    _nrt=False,
-)
+@kernel(f"i8({_MACHINE}, i8, i8, i8, i8, i8[::1], f8, f8, f8, f8, b1, i8[::1], f8[:, ::1], f8[:, ::1], i8)", _nrt=False)
 def advance(
     program: np.ndarray,
     params: np.ndarray,
@@ -113,12 +110,7 @@ def advance(
     """
     rows = rows_at(memory.ctypes.data, 0)
     runs = ends.shape[1]
-    started, finished, steps, recorded = (
-        counters[STARTED],
-        counters[FINISHED],
-        counters[STEPS],
-        counters[RECORDS],
-    )
+    started, finished, steps, recorded = (counters[STARTED], counters[FINISHED], counters[STEPS], counters[RECORDS])
     vacant = (1 << LANES) - 1 if started == 0 else 0
     if started == 0:
         rows[FRESH] = 1.0
@@ -157,7 +149,7 @@ def advance(
         while eventful:
             lane = trailing_zeros(eventful)
             eventful &= eventful - 1
-            run, t = np.uint64(memory[OWNER, lane]), np.int64(memory[FIRST_HIT, lane])
+            run, t = np.uint64(memory[OWNER, lane]), int(memory[FIRST_HIT, lane])
             before = memory[AGE, lane] - block
             score, length = -np.inf, 0.0
             while t < block:
@@ -173,7 +165,7 @@ def advance(
             if t == block or length > cap:
                 if (memory[timer_row + block - 1, lane] if timer_row else before + block) < cap:
                     continue
-                score, length, t = -np.inf, cap, block - 1 if timer_row else np.int64(cap - before) - 1
+                score, length, t = -np.inf, cap, block - 1 if timer_row else int(cap - before) - 1
             elif restart and before + t + 1 < memory[CHANGE, lane] and score > high:
                 memory[CHANGE, lane] -= before + t + 1
                 memory[RESTARTS, lane] += 1.0
@@ -186,12 +178,7 @@ def advance(
                 ends[2 + i, run] = memory[tally_rows[i] + t, lane]
             finished += 1
             vacant |= 1 << lane
-    counters[STARTED], counters[FINISHED], counters[STEPS], counters[RECORDS] = (
-        started,
-        finished,
-        steps,
-        recorded,
-    )
+    counters[STARTED], counters[FINISHED], counters[STEPS], counters[RECORDS] = (started, finished, steps, recorded)
     return runs - finished
 
 

@@ -242,9 +242,7 @@ def _address(builder: Any, rows: Any, index: Any) -> Any:
         return builder.gep(rows, [index], inbounds=True)
     column, step, *lane = cgutils.unpack_tuple(builder, index)
     row = builder.gep(rows, [builder.add(builder.mul(column, _I64(STRIDE)), step)], inbounds=True)
-    return (
-        builder.gep(builder.bitcast(row, ir.DoubleType().as_pointer()), lane, inbounds=True) if lane else row
-    )
+    return builder.gep(builder.bitcast(row, ir.DoubleType().as_pointer()), lane, inbounds=True) if lane else row
 
 
 def _getitem_rule(container: Any, index: Any) -> Any:

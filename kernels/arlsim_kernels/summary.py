@@ -26,12 +26,7 @@ def power_sums(lengths: np.ndarray, origin: float, sums: np.ndarray, long_runs: 
         delay = lengths[i] - origin
         d = delay - centre if delay > 0.0 else 0.0
         square = d * d
-        first, second, third, fourth = (
-            first + d,
-            second + square,
-            third + square * d,
-            fourth + square * square,
-        )
+        first, second, third, fourth = (first + d, second + square, third + square * d, fourth + square * square)
         long_runs[np.uint64(kept)] = delay
         kept += delay > 2.0 * mean
     sums[0], sums[1], sums[2], sums[3], sums[4], sums[5] = count, centre, first, second, third, fourth
