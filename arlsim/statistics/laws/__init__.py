@@ -1,0 +1,1 @@
+"""Sampling laws of the statistics of dispersion and correlation."""
