@@ -1,0 +1,118 @@
+"""Choose the columns of a table, and turn them into numbers."""
+
+from __future__ import annotations
+
+import itertools
+import re
+import unicodedata
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from arlsim.errors import ArgumentError, FileError, UnknownNameError, warn
+from arlsim.reading.cells import decimal_mark, is_missing, is_number, to_numbers
+from arlsim.reading.grid import HEAD
+
+_GROUPS = ("subgroup", "sample", "group", "batch", "lot")
+_NUMBERED = r"([ _.]?(no|nr|id|number|#)\.?)?"
+# Names of columns that label the rows, if they hold whole numbers; and of those that do so if they never fall.
+_LABEL = re.compile(
+    rf"({'|'.join(_GROUPS)}|unit|item|part|serial|obs|observation|index|row|run){_NUMBERED}|(.*[ _])?id"
+)
+_RISING = re.compile(r"(.*[ _])?(date|datum|timestamp)|datetime|time|day|week|month|year|period|t|i|no\.?|nr\.?|#")
+
+
+def _key(name: Any) -> str:
+    return " ".join(unicodedata.normalize("NFKC", str(name)).casefold().split())
+
+
+def find_column(table: pd.DataFrame, wanted: str | int) -> str:
+    """By its name, whatever the letter case, or by its number from 1."""
+    names = list(table.columns)
+    if str(wanted) in names:
+        return str(wanted)
+    if len(alike := [name for name in names if _key(name) == _key(wanted)]) == 1:
+        return alike[0]
+    if isinstance(wanted, int) and 1 <= wanted <= len(names):
+        return names[wanted - 1]
+    raise UnknownNameError(f"column of {table.attrs['name']}", wanted, names)
+
+
+def _first_cells(table: pd.DataFrame, name: str) -> list[Any]:
+    cells = (cell for cell in table[name].to_numpy() if not (isinstance(cell, str) and cell == ""))
+    return [cell for cell in itertools.islice(cells, HEAD) if not is_missing(cell)]
+
+
+def _labels_rows(name: str, cells: list[Any]) -> bool:
+    values = to_numbers(np.array(cells, dtype=object), decimal_mark(cells)[0] or ".")
+    whole, steps = (values % 1 == 0).all(), np.diff(values)
+    counts_up = whole and len(values) > 3 and (steps == 1).all()
+    rising = len(values) > 1 and (steps >= 0).all()
+    return bool(counts_up or (whole and _LABEL.fullmatch(_key(name))) or (rising and _RISING.fullmatch(_key(name))))
+
+
+def data_columns(table: pd.DataFrame, without: str | None) -> list[str]:
+    """The columns of numbers, less those that number or date the rows."""
+    heads = {name: _first_cells(table, name) for name in table.columns if name != without}
+    # A column with only some numbers is kept, so that its text is reported and not passed over.
+    numeric = [name for name, cells in heads.items() if cells and 5 * sum(map(is_number, cells)) >= len(cells)]
+    if len(heads) == 1:
+        return list(heads)
+    if chosen := [name for name in numeric if not _labels_rows(name, heads[name])]:
+        return chosen
+    raise ArgumentError(
+        f"{table.attrs['name']} has no column of numbers other than labels: "
+        f"choose with columns from {', '.join(map(repr, table.columns))}"
+    )
+
+
+def group_column(table: pd.DataFrame, without: Sequence[str]) -> str | None:
+    """A column whose name says that it marks subgroups, and whose values repeat."""
+    for word, name in itertools.product(_GROUPS, table.columns):
+        if name not in without and re.fullmatch(word + _NUMBERED, _key(name)):
+            cells = [cell for cell in table[name].to_numpy()[:HEAD] if not is_missing(cell)]
+            if 1 < len(set(cells)) < len(table[name][:HEAD]) or len(set(cells)) == 1 < len(table) - HEAD:
+                return name
+    return None
+
+
+def _find_mark(table: pd.DataFrame, names: Sequence[str]) -> str:
+    texts = [table[name].to_numpy() for name in names if table[name].dtype.kind == "O"]
+    mark, doubtful = decimal_mark(itertools.chain(*texts))
+    if doubtful is None:
+        return mark or "."
+    if mark := decimal_mark(table.head(HEAD).to_numpy().ravel())[0]:
+        return mark
+    mark, separator = "," if "," in doubtful else ".", table.attrs.get("separator")
+    doubt = f"{table.attrs['name']}: the {mark!r} in {doubtful!r} may mark decimals or thousands"
+    if mark == "," and separator != ";":
+        raise FileError(f"{doubt}; give decimal=',' or decimal='.'")
+    # Beside 987, 1.234 is likely to be a thousand and more.
+    hundreds = any(re.fullmatch(r"-?\d{3}", str(cell)) for column in texts for cell in column[:HEAD])
+    if hundreds and separator != ",":
+        raise FileError(f"{doubt}; give decimal=',' or decimal='.'")
+    if separator == ";":
+        warn(f"{doubt}, and was read as decimals; decimal says which mark is meant")
+    return mark
+
+
+def numbers(
+    table: pd.DataFrame, names: Sequence[str], decimal: str | None = None, *, allow_missing: bool = False
+) -> np.ndarray:
+    """These columns as [row, column]. Text among the numbers is refused; a missing value is too, or becomes NaN."""
+    mark = decimal or _find_mark(table, names)
+    values = np.column_stack([to_numbers(table[name].to_numpy(), mark) for name in names])
+    columns = [table[name].to_numpy() for name in names]
+    for i, j in np.argwhere(~np.isfinite(values)):
+        cell, where = columns[j][i], f"{table.attrs['name']}, row {table.index[i]}, column {names[j]!r}"
+        if is_missing(cell):
+            if allow_missing:
+                continue
+            shown = f" ({str(cell)!r})" if str(cell) else ""
+            raise FileError(f"{where}: the value is missing{shown}; fill it in, or give missing='drop'")
+        if is_number(cell) and np.isnan(values[i, j]):
+            raise FileError(f"{where}: {cell!r} does not have the decimal mark {mark!r}; correct it, or give decimal")
+        raise FileError(f"{where}: {str(cell)[:60]!r} is not a finite number; correct it, or give columns or rows")
+    return values
