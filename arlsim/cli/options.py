@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import csv
 import dataclasses
 import inspect
 from collections.abc import Callable, Collection, Mapping, Sequence
@@ -12,13 +13,17 @@ import click
 from arlsim.charts.base import Chart
 from arlsim.errors import ArgumentError
 from arlsim.processes.base import Process
+from arlsim.processes.empirical import Empirical
+from arlsim.reading import Reading, read_data
 from arlsim.scenario import Change, Phase1
 from arlsim.settings import Settings
 from arlsim.target import Target
 
 
 def parse_value(text: str) -> Any:
-    """A number or a word; commas make a list, and semicolons the rows of a matrix."""
+    """A number or a word; commas make a list, and semicolons the rows of a matrix. Text with brackets stays whole."""
+    if "(" in text:
+        return text.strip()
     for separator in ";,":
         if separator in text:
             return [parse_value(part) for part in text.strip().rstrip(separator).split(separator)]
@@ -44,7 +49,36 @@ def _declared(name: str, field: dataclasses.Field, *aliases: str, hidden: bool =
     return option(name, help, *aliases, is_flag=field.default is False, hidden=hidden)
 
 
-def _process_options(taken: Collection[str], with_after: bool) -> list[click.Option]:
+def _name_or_number(text: str) -> str | int:
+    return int(text) if text.strip().isascii() and text.strip().isdigit() else text
+
+
+def _names(text: str) -> list[str | int]:
+    """Separated by commas; quotes keep a name that holds one together."""
+    return [_name_or_number(name) for name in next(csv.reader([" ".join(text.split())], skipinitialspace=True), [])]
+
+
+def reading_options(prefix: str = "", taken: Collection[str] | None = None, hidden: bool = False) -> list[click.Option]:
+    """How a file is read. With ``taken``, the other names also work without the prefix."""
+    types: dict[str, Any] = {"columns": _names, "subgroup": _name_or_number, "sheet": _name_or_number}
+    types |= dict.fromkeys(("separator", "decimal", "encoding"), str)
+    options = []
+    for name, field in Reading.parameters.items():
+        spellings = [name] * (taken is not None and name not in taken) + [prefix + name]
+        flags = [f"--{spelling.replace('_', '-')}" for spelling in spellings]
+        kind, help = types.get(name, parse_value), field.metadata["help"]
+        options.append(click.Option([*flags, prefix + name], type=kind, metavar="VALUE", help=help, hidden=hidden))
+    return options
+
+
+def take_reading(values: dict[str, Any], prefix: str) -> dict[str, Any]:
+    """Remove the options for one file. Unprefixed ones, which a command has for its main file, are its defaults."""
+    shared = Reading.parameters.keys() - {"rows", "header", "sheet"} if prefix and "file" in values else ()
+    inherited = {name: values[name] for name in shared if name in values}
+    return inherited | {name: values.pop(prefix + name) for name in Reading.parameters if prefix + name in values}
+
+
+def process_options(taken: Collection[str], with_after: bool) -> list[click.Option]:
     kinds = {name: kind for name, kind in Process.kinds().items() if kind.on_command_line}
     users: dict[str, list[str]] = {}
     for kind, process in kinds.items():
@@ -57,10 +91,15 @@ def _process_options(taken: Collection[str], with_after: bool) -> list[click.Opt
         options.append(option(f"process_{name}", help, *([] if name in taken else [name]), is_flag=is_flag))
         if with_after:
             options.append(option(f"after_{name}", help, is_flag=is_flag, hidden=True))
-    return options
+    return [
+        *options,
+        click.Option(["--data"], metavar="FILE", help="The process is a bootstrap of this CSV, TSV or xlsx file."),
+        _declared("data_block", Empirical.parameters["block"], *([] if "block" in taken else ["block"])),
+        *reading_options("data_", {*taken, *users}, hidden="columns" in taken),
+    ]
 
 
-def _shared_options(names: Collection[str]) -> list[click.Option]:
+def shared_options(names: Collection[str]) -> list[click.Option]:
     special = {
         "after": option("after", "The out-of-control process; set its parameters like --after-mean."),
         "n_jobs": _declared("n_jobs", Settings.parameters["n_jobs"], "jobs"),
@@ -79,20 +118,41 @@ def _take(values: dict[str, Any], prefix: str) -> dict[str, Any]:
     return {name.removeprefix(prefix): values.pop(name) for name in list(values) if name.startswith(prefix)}
 
 
-def _build(kind: type[Chart], values: dict[str, Any]) -> tuple[Chart, Process, dict[str, Any]]:
-    """Sort the given options into the chart, the process and the rest."""
-    chart = kind.from_dict({name: values.pop(name) for name in kind.parameters if name in values})
-    process_kind, parameters = Process.named(values.pop("process", "normal")), _take(values, "process_")
-    for name in parameters.keys() - process_kind.parameters.keys():
+def _named_process(values: dict[str, Any]) -> Process:
+    for name in values:
+        if name.startswith("data_"):
+            raise ArgumentError(f"--{name.removeprefix('data_')} goes with --data FILE")
+    kind, parameters = Process.named(values.pop("process", "normal")), _take(values, "process_")
+    if kind is Empirical:
+        raise ArgumentError("the empirical process needs --data FILE")
+    for name in parameters.keys() - kind.parameters.keys():
         users = [other for other, process in Process.kinds().items() if name in process.parameters]
-        raise ArgumentError(f"the {process_kind.kind} process has no {name}; choose --process {' or '.join(users)}")
-    process = process_kind.from_dict(parameters)
+        raise ArgumentError(f"the {kind.kind} process has no {name}; choose --process {' or '.join(users)}")
+    return kind.from_dict(parameters)
+
+
+def _bootstrap(values: dict[str, Any]) -> Process:
+    if others := list(_take(values, "process_")):
+        raise ArgumentError(f"--data is the whole process, so it does not go with --{others[0].replace('_', '-')}")
+    if Process.named(values.pop("process", "empirical")) is not Empirical:
+        raise ArgumentError("--data is the whole process, so it does not go with --process")
+    return Empirical(read_data(values.pop("data"), **take_reading(values, "data_")), values.pop("data_block", None))
+
+
+def build_process(values: dict[str, Any]) -> tuple[Process, dict[str, Any]]:
+    """Sort the given options into the process and the rest."""
+    process = _bootstrap(values) if "data" in values else _named_process(values)
     if (changed := _take(values, "after_")) or "after" in values:
         after = Process.named(values.get("after", process.kind))
-        values["after"] = process.replace(**changed) if after is process_kind else after.from_dict(changed)
+        values["after"] = process.replace(**changed) if after is type(process) else after.from_dict(changed)
     if phase1 := _take(values, "phase1_"):
         values["phase1"] = Phase1.from_dict(phase1)
-    return chart, process, values
+    return process, values
+
+
+def _build(kind: type[Chart], values: dict[str, Any]) -> tuple[Chart, Process, dict[str, Any]]:
+    chart = kind.from_dict({name: values.pop(name) for name in kind.parameters if name in values})
+    return chart, *build_process(values)
 
 
 class ChartCommands(click.Group):
@@ -126,7 +186,7 @@ class ChartCommands(click.Group):
             raise ArgumentError(f"a {kind.__name__} chart is made in Python or in a study file, not from options")
         declared = [_declared(name, field) for name, field in kind.parameters.items()]
         taken = {*kind.parameters, *self.shared, *(str(parameter.name) for parameter in self.own)}
-        params = [*declared, *_shared_options(self.shared), *_process_options(taken, "after" in self.shared), *self.own]
+        params = [*declared, *shared_options(self.shared), *process_options(taken, "after" in self.shared), *self.own]
 
         def callback(**values: Any) -> int | None:
             return self.run(*_build(kind, {name: x for name, x in values.items() if x is not None and x != ()}))

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from arlsim.errors import ArgumentError, warn
+from arlsim.user.records import Recorded
 
 
 class Subgroups(NamedTuple):
@@ -25,7 +26,7 @@ class Subgroups(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Data:
+class Data(Recorded):
     """``values[row, column]`` from ``read_data``. It converts to an array, and equals data of the same content.
 
     ``rows`` has the number of each row in its source. ``groups`` holds the cells of the column ``grouped_by``,
@@ -42,7 +43,7 @@ class Data:
     size: int | None = None
 
     @functools.cached_property
-    def digest(self) -> str:
+    def digest(self) -> str:  # type: ignore[override]
         """SHA-256 of the numbers and their arrangement, so that it does not depend on how a file was saved."""
         digest = hashlib.sha256(repr((self.values.shape, self.size)).encode())
         digest.update(np.ascontiguousarray(self.values + 0.0, dtype="<f8").tobytes())
@@ -50,14 +51,15 @@ class Data:
             digest.update(self._starts().astype("<i8").tobytes())
         return digest.hexdigest()
 
-    def to_dict(self) -> dict[str, Any]:
-        return {"name": self.name, "sha256": self.digest}
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Data) and self.digest == other.digest
-
-    def __hash__(self) -> int:
-        return hash(self.digest)
+    @property
+    def group_size(self) -> int | None:
+        """The one size of the subgroups that the source marks, if all are whole."""
+        if np.isnan(self.values).any():
+            return None
+        if self.groups is None:
+            return self.size
+        sizes = np.diff(np.r_[self._starts(), len(self)])
+        return int(sizes[0]) if (sizes == sizes[0]).all() else None
 
     def __len__(self) -> int:
         return len(self.values)
@@ -96,7 +98,7 @@ class Data:
             return self._complete(self._stack_items(n), self.columns)
         if p == 1 and n in (None, width) and not self.size and (self.guessed or not grouped):
             labels = None if self.guessed else self.groups
-            return self._complete((self.values[:, :, None], labels), (_stem(self.columns),))
+            return self._complete((self.values[:, :, None], labels), (f"{self.columns[0]} to {self.columns[-1]}",))
         wanted = f"p = {p} needs {p}" if p > 1 else f"n = {n} needs {n} or one" if n and n > 1 else "one is needed"
         hint = f", or give n={width} if a row is a subgroup" if p == 1 and not grouped and not self.size else ""
         raise ArgumentError(
@@ -149,14 +151,22 @@ def listed(values: Any, most: int = 8) -> str:
     return shown + (f" and {len(values) - most:,} more" if len(values) > most else "")
 
 
-def _stem(columns: tuple[str, ...]) -> str:
-    """The name of the one variable whose items lie in these columns."""
-    return f"{columns[0]} to {columns[-1]}"
-
-
 def check_varies(subgroups: Subgroups, name: str) -> None:
-    for j in np.flatnonzero(np.ptp(subgroups.values, axis=(0, 1)) == 0)[:1]:
+    with np.errstate(over="ignore"):
+        spans = np.ptp(subgroups.values, axis=(0, 1))
+    for j in np.flatnonzero((spans > 1e100) | ((spans > 0) & (spans < 1e-100)))[:1]:
+        raise ArgumentError(f"{name}: column {subgroups.variables[j]!r} spans {spans[j]:.3g}; put it in other units")
+    for j in np.flatnonzero(spans == 0)[:1]:
         raise ArgumentError(
             f"{name}: column {subgroups.variables[j]!r} is constant at {subgroups.values[0, 0, j]:g}, "
             "so it has no spread; choose others with columns"
+        )
+
+
+def check_independent(correlation: np.ndarray, variables: tuple[str, ...], name: str) -> None:
+    values, vectors = np.linalg.eigh(correlation)
+    if values[0] < 1e-10:
+        tied = [variable for variable, weight in zip(variables, vectors[:, 0], strict=True) if abs(weight) > 1e-4]
+        raise ArgumentError(
+            f"{name}: the columns {listed(tied)} are linearly dependent; leave one out with columns, or add more data"
         )
