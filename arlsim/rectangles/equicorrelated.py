@@ -85,11 +85,20 @@ class _Factor:
         return self._integral(product, abs(product))
 
     def outside(self, low: np.ndarray, high: np.ndarray) -> Estimate:
-        """A sum over the first variable that is outside."""
-        within, beyond = (np.repeat(piece, self.counts, axis=1) for piece in self._pieces(low, high))
-        terms = beyond * self.whole ** np.arange(self.counts.sum() - 1, -1, -1)[:, None]
-        terms[:, 1:] *= within[:, :-1].cumprod(axis=1)
-        return self._integral(terms.sum(axis=1), abs(terms).sum(axis=1))
+        """The marginal tails, less the chance that each variable is outside as well as an earlier one.
+
+        For r < 0 the tails themselves would be small integrals of a large oscillation.
+        """
+        from scipy.special import ndtr
+
+        within, beyond = (piece.swapaxes(0, 1) for piece in self._pieces(low, high))
+        whole, (earlier, overlap, size) = np.ones(1), np.zeros((3, 1))
+        for group in np.repeat(np.arange(len(self.counts)), self.counts):
+            both = earlier * beyond[group]
+            overlap, size = overlap * self.whole + both, size * self.whole + abs(both)
+            whole, earlier = whole * self.whole, earlier * within[group] + whole * beyond[group]
+        tails, twice = (ndtr(low) + ndtr(-np.maximum(low, high))) @ self.counts, self._integral(overlap, size)
+        return Estimate(tails - twice.value, _ROUNDING * tails + twice.error)
 
 
 @functools.cache
