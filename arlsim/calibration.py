@@ -11,7 +11,7 @@ import numpy as np
 from arlsim import engines
 from arlsim.charts.base import Chart
 from arlsim.engines import Answer
-from arlsim.errors import UnreachableTargetError, quietly
+from arlsim.errors import ArgumentError, UnreachableTargetError, quietly
 from arlsim.exact import estimates as exact
 from arlsim.roots import NoRootError, RisingRoot
 from arlsim.scenario import NO_CHANGE, Scenario
@@ -23,14 +23,26 @@ Build = Callable[[float], Chart]
 Measure = Callable[[Scenario], tuple[float, float]]
 
 _PILOT_REPS = 256
+_PERCENTS = (5, 10, 25, 50, 75, 90, 95)
 
 
 def calibrate(scenario: Scenario, target: Target, settings: Settings) -> Calibration:
     """Calibrate the scenario's chart on its in-control process; the change plays no part."""
     if target.arl0 and target.arl0 <= scenario.per_sample and scenario.unit != "time":
         raise UnreachableTargetError(f"no limit gives {target}: a run takes at least {scenario.per_sample}")
-    solver = Calibrator(scenario.replace(change=NO_CHANGE), target, settings)
-    return scenario.chart.calibrated(solver, scenario.sampling)
+    if target.guarantee and not scenario.phase1:
+        raise ArgumentError("guarantee is about estimated parameters, so it needs phase1")
+    scenario = scenario.replace(change=NO_CHANGE)
+    found = scenario.chart.calibrated(Calibrator(scenario, target, settings), scenario.sampling)
+    if not target.guarantee:
+        return found
+    probs = np.array(_PERCENTS) / 100
+    extras: dict[str, float] = {}
+    spread = engines.arl_quantiles(scenario.replace(chart=found.chart), settings, list(probs), 300 * target.value)
+    for percent, value, error in zip(_PERCENTS, *spread, strict=True):
+        name = f"conditional_arl_{percent:02}"
+        extras |= {name: value, f"{name}_error": math.hypot(error, found.noise * value)}
+    return replace(found, extras=extras)
 
 
 class Calibrator:
@@ -54,7 +66,7 @@ class Calibrator:
 
             # One pass would follow endless runs where the ARL is infinite; a search can step around them.
             endless = self.target.arl0 and engines.tail_index(scenario.replace(chart=build(guess))) <= 1
-            if chart.score_ignores_limit and not endless:
+            if chart.score_ignores_limit and not endless and not self.target.guarantee:
                 return one_pass.calibrate(scenario, self.target, self.settings)
             return self._simulated(build, guess, chart.least_limit)
 
@@ -85,32 +97,47 @@ class Calibrator:
         return replace(whole, errors=errors)
 
     def _exact(self, build: Build, guess: float, floor: float) -> Calibration:
-        def measure(scenario: Scenario) -> tuple[float, float]:
-            return exact.measure(scenario, self.settings, self.target.within, engines.tail_index(scenario))
-
         method = "markov" if self.settings.method == "markov" else "exact"
-        return self._search(build, measure, guess, floor, method, tolerance=1e-10, probe=0.03)
+        tolerance = 1e-6 if self.target.guarantee else 1e-8 if self.scenario.phase1 else 1e-10
+        return self._search(
+            build, self._measure(self.settings.replace(method=method)), guess, floor, method, tolerance, 0.03
+        )
+
+    def _measure(self, settings: Settings) -> Measure:
+        target = self.target
+
+        def measure(scenario: Scenario) -> tuple[float, float]:
+            if target.guarantee:
+                (value,), (error,) = engines.arl_quantiles(
+                    scenario, settings, [1 - target.guarantee], 12 * target.value
+                )
+                return value, error
+            if settings.method != "simulate":
+                return exact.measure(scenario, settings, target.within)
+            from arlsim.simulation import estimates
+
+            return estimates.measure(scenario, settings, target.within)
+
+        return measure
 
     def _simulated(self, build: Build, guess: float, floor: float) -> Calibration:
         """A root search on common random numbers, started from that of a small pilot."""
-        from arlsim.simulation.estimates import measure
-
         target = self.target
         reps = self.settings.reps or (math.ceil(self.settings.rtol**-2) if self.settings.rtol else DEFAULT_REPS)
-        final = self.settings.replace(reps=reps, rtol=None)
+        final = self.settings.replace(method="simulate", reps=reps, rtol=None)
         pilot = final.replace(reps=_PILOT_REPS, max_run=math.ceil(10 * target.as_length(target.value)))
         try:
-            root = self._root(build, lambda case: measure(case, pilot, target.within), floor, 0.03)
+            root = self._root(build, self._measure(pilot), floor, 0.03)
             guess = root.solve(guess)
         except NoRootError:
             pass  # Perhaps the pilot was too coarse. The full search has the last word.
         return self._search(
             build,
-            lambda case: measure(case, final, target.within),
+            self._measure(final),
             guess,
             floor,
             "simulate",
-            0.2 / reps**0.5,
+            (3.0 if target.guarantee else 0.2) / reps**0.5,
             0.02,
             reps,
         )
@@ -121,7 +148,7 @@ class Calibrator:
         def excess(x: float) -> float:
             with quietly():
                 scenario = self.scenario.replace(chart=build(x))
-                if target.arl0 and engines.tail_index(scenario) <= 1:
+                if target.arl0 and not target.guarantee and engines.tail_index(scenario) <= 1:
                     return math.inf
                 return math.log(target.as_length(measure(scenario)[0]) / target.as_length(target.value))
 
@@ -151,6 +178,9 @@ class Calibrator:
         scenario = self.scenario.replace(chart=chart)
         value, error = measure(scenario)
         noise = abs(math.log(target.as_length(value + error) / target.as_length(value))) + tolerance
+        # A miss within the numerical error is no jump.
+        root.tolerance = max(tolerance, 4 * noise) if method != "simulate" else tolerance
+        noise += abs(root.at(x)) if abs(root.at(x)) <= root.tolerance and method != "simulate" else 0.0
         step = noise / root.slope(x, min(0.2, max(8 * noise, 1e-7)))
         moved = build(x + step).limits()
         errors = {name: moved[name] - limit for name, limit in chart.limits().items() if limit is not None}

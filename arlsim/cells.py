@@ -30,6 +30,7 @@ def calibration_cell(calibration: Calibration) -> Answer:
         "attained_error": calibration.attained_error,
         "method": calibration.method,
         "reps": calibration.reps,
+        **calibration.extras,
     }
 
 

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
 
 from arlsim.errors import NoExactMethodError, warn
 from arlsim.exact import estimates as exact
+from arlsim.processes.normal import Normal
 from arlsim.scenario import Scenario
 from arlsim.settings import Settings
 
@@ -38,7 +39,15 @@ def _simulator() -> Any:
 
 def tail_index(scenario: Scenario) -> float:
     """Moments of the run length of this order and above are known to be infinite."""
-    return (scenario.change.after or scenario.process).tail_index(scenario)
+    phase1, chart, process = scenario.phase1, scenario.chart, scenario.change.after or scenario.process
+    if not phase1:
+        return process.tail_index(scenario)
+    normal = all(isinstance(each, Normal) and not each.serial for each in (scenario.process, process))
+    if not normal or scenario.change.drift or chart.reducer.name != "mean" or not (barrier := chart.barrier()):
+        return math.inf
+    # The conditional ARL grows like a normal tail's inverse in the estimates, whose own tails are normal too.
+    growth = barrier[0] ** 2 / phase1.degrees(chart.n) + (phase1.estimate != "sd") * barrier[1] ** 2 / phase1.size
+    return scenario.after.factor[0] ** 2 / growth * (1 - 1e-15) if growth else math.inf
 
 
 def _mark_infinite(answer: Answer, index: float) -> Answer:
@@ -47,6 +56,8 @@ def _mark_infinite(answer: Answer, index: float) -> Answer:
     for order, name in enumerate(("arl", "sdrl", "skewness", "kurtosis"), 1):
         if index <= order and name in answer:
             answer[name], answer[f"{name}_error"] = math.inf if order < 3 or index > 2 else math.nan, 0.0
+    if index <= 2 and "sdarl" in answer:
+        answer["sdarl"], answer["sdarl_error"] = math.inf, 0.0
     if 1 < index <= 2 and answer["method"] == "simulate":
         warn("the run length has an infinite variance, so the ARL's standard error cannot be trusted; quantiles can")
     return answer
@@ -75,3 +86,18 @@ def distribution(scenario: Scenario, settings: Settings, prob: np.ndarray, t: np
 
 def simulate(scenario: Scenario, settings: Settings) -> Answer:
     return _simulator().run_lengths(scenario, settings)
+
+
+def arl_quantiles(
+    scenario: Scenario, settings: Settings, probs: Sequence[float], cap: float = math.inf
+) -> tuple[np.ndarray, np.ndarray]:
+    """Quantiles of the in-control ARL over Phase I samples, and their errors. Simulated runs stop at ``cap``."""
+    from arlsim.exact import phase1
+
+    def simulated() -> tuple[np.ndarray, np.ndarray]:
+        from arlsim.simulation import conditional
+
+        values, errors = conditional.arl_quantiles(scenario, settings, probs, cap // scenario.per_sample)
+        return values, np.where(values < cap / 6, errors, math.inf)
+
+    return either(settings, lambda: phase1.arl_quantiles(scenario, settings, probs), simulated)

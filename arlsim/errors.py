@@ -7,7 +7,7 @@ import inspect
 import warnings
 from collections.abc import Iterable, Iterator
 
-_QUIET = contextvars.ContextVar("quiet", default=False)
+_HEARD: contextvars.ContextVar[list[str] | None] = contextvars.ContextVar("heard", default=None)
 
 
 class ArlsimError(ValueError):
@@ -53,7 +53,8 @@ class ArlsimWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Warn at the line of the user's program that called into arlsim."""
-    if _QUIET.get():
+    if (heard := _HEARD.get()) is not None:
+        heard.append(message)
         return
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "arlsim":
@@ -62,10 +63,11 @@ def warn(message: str) -> None:
 
 
 @contextlib.contextmanager
-def quietly() -> Iterator[None]:
-    """Drop warnings about the trial points of a search. Unlike a warnings filter, this is safe in threads."""
-    token = _QUIET.set(True)
+def quietly() -> Iterator[list[str]]:
+    """Collect warnings in a list instead of issuing them. Unlike a warnings filter, this is safe in threads."""
+    heard: list[str] = []
+    token = _HEARD.set(heard)
     try:
-        yield
+        yield heard
     finally:
-        _QUIET.reset(token)
+        _HEARD.reset(token)

@@ -23,6 +23,8 @@ class Law:
     width: float = 1.0
     # Whether the density is analytic inside its support.
     smooth: bool = True
+    # The points inside the support at which it is not, where those are known.
+    kinks: tuple[float, ...] = ()
     # A law with atoms only has ``atoms`` in place of ``pdf``.
     discrete: bool = False
 
@@ -38,6 +40,17 @@ class Law:
     def atoms(self, low: float, high: float) -> tuple[Any, Any]:
         """The values from ``low`` to ``high`` in rising order, and their probabilities."""
         raise TypeError(f"{self!r} has no atoms")
+
+    def quantile(self, prob: float) -> float:
+        """Of a law with a density, to a thousandth of its width: enough to place a grid."""
+        from scipy.optimize import brentq
+
+        low, high = -self.width, self.width
+        while self.cdf(low) > prob:
+            low *= 4
+        while self.cdf(high) < prob:
+            high *= 4
+        return brentq(lambda x: self.cdf(x) - prob, low, high, xtol=self.width / 1000, maxiter=500)
 
     def moved(self, offset: float, factor: float) -> Law:
         """The law of offset + factor X. The factor may be negative."""
@@ -72,6 +85,7 @@ class MovedLaw(Law):
         ends = [(offset + factor * law.low, law.low_power), (offset + factor * law.high, law.high_power)]
         (self.low, self.low_power), (self.high, self.high_power) = sorted(ends)
         self.width, self.smooth, self.discrete = abs(factor) * law.width, law.smooth, law.discrete
+        self.kinks = tuple(offset + factor * x for x in law.kinks)
 
     def _back(self, x: Any) -> Any:
         return (x - self.offset) / self.factor
@@ -130,3 +144,16 @@ class MixtureLaw(Law):
 
     def pdf(self, x: Any) -> Any:
         return sum(weight * law.pdf(x) for weight, law in self.parts)
+
+
+def noncentral_tail(x: float, df: float, noncentrality: float) -> float:
+    """P(X > x) for a noncentral chi-square, accurate far into the tail."""
+    from scipy.special import chdtrc, chndtr
+
+    if noncentrality <= 0:
+        return chdtrc(df, x)
+    if (below := chndtr(x, df, noncentrality)) < 0.99:
+        return 1 - below
+    from scipy.stats import ncx2
+
+    return ncx2.sf(x, df, noncentrality)

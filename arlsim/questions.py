@@ -93,6 +93,9 @@ def calibrate(chart: Chart, process: Process | None = None, **options: Unpack[Op
     ``attained`` is what the limit gives. Where the run length jumps, as on counts, it is the nearest value on
     the side of fewer false alarms. ``tails="equal"`` sets ``lcl`` and ``ucl`` so that each alone would give the
     same rate of false alarms.
+
+    With ``phase1`` the target holds on average over Phase I samples. With ``guarantee`` as well, the ARL given the
+    estimates reaches ``arl0`` with that probability; its quantiles are ``conditional_arl_05`` to ``_95``.
     """
     request = Request.parse(chart, process, options, CALIBRATE_OPTIONS)
     if request.target is None:

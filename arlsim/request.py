@@ -39,6 +39,7 @@ class Options(TypedDict, total=False):
     false_alarm: float | None
     horizon: float | None
     tails: str | None
+    guarantee: float | None
     method: str
     states: int | None
     reps: int | None

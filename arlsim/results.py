@@ -54,26 +54,45 @@ def question_of(result: xr.Dataset) -> dict[str, Any]:
 
 def chart_of(result: xr.Dataset) -> Chart:
     """The calibrated or optimised chart of a result. Select one cell first if it holds several charts."""
-    chart = Chart.from_dict(question_of(result)["chart"])
+    question = question_of(result)
+    chart = Chart.from_dict(question["charts"][_only(result, "chart")] if "charts" in question else question["chart"])
+    if "sample" in result.dims:
+        # A monitoring result has plotted lines under the names of parameters.
+        return chart
     values = {}
     for name in dict.fromkeys([*chart.parameters, *chart.limits()]):
-        # Monitoring results have plotted values and lines under the names of parameters.
-        if name not in result.variables or "sample" in result.dims:
-            continue
-        found = np.unique(result[name].values)
-        if len(found) > 1:
-            raise ArgumentError(f"the result has several values of {name}: select one with .sel() first")
-        values[name] = None if found[0] != found[0] else found[0].item()
+        variable = f"chart_{name}" if f"chart_{name}" in result.variables else name
+        if variable in result.variables:
+            values[name] = _only(result, variable)
     limits = {name: values.pop(name) for name in {*chart.limits(), "lcl", "ucl"} & values.keys()}
     unset = dict.fromkeys(name for name in chart.limits() if name in chart.parameters and limits)
     return chart.replace(**unset | values).with_limits(limits)
+
+
+def _only(result: xr.Dataset, name: str) -> Any:
+    """The one value of a variable, as a parameter: NaN stands for None, and JSON text for a list or a table."""
+    found = np.unique(result[name].values).tolist()
+    if len(found) > 1:
+        raise ArgumentError(f"the result has several values of {name}: select one with .sel() first")
+    if isinstance(found[0], str) and found[0].startswith(("[", "{")):
+        return json.loads(found[0])
+    return None if found[0] != found[0] else found[0]
 
 
 def repeat(result: xr.Dataset) -> xr.Dataset:
     """Compute a result again from its attributes."""
     arguments = question_of(result)
     name = arguments.pop("name")
-    if name not in ("arl", "distribution", "simulate", "calibrate", "optimize", "page_design"):
+    if name not in (
+        "arl",
+        "distribution",
+        "simulate",
+        "calibrate",
+        "optimize",
+        "page_design",
+        "sample_size",
+        "compare",
+    ):
         raise ArgumentError(f"a result of {name} cannot be repeated from its attributes alone")
     if result.attrs.get("stream_version") != STREAM_VERSION:
         warn("the result was made with another stream_version, so simulated numbers will differ within their errors")

@@ -100,6 +100,12 @@ class Scenario:
             raise ArgumentError("unit='time' needs a chart with statistic='interval'")
         if isinstance(change.direction, tuple) and len(change.direction) != sampling.p:
             raise ArgumentError(f"direction has {len(change.direction)} values, but the chart has p = {sampling.p}")
+        if phase1 and change.change_point == "steady":
+            raise ArgumentError(
+                "with phase1 there is no steady state, as the runs that last are ever more those with wide limits: "
+                "give change_point a sample number, or 'cyclical'"
+            )
+        process.check_scenario(self)
 
     def replace(self, **parts: Any) -> Scenario:
         names = ("chart", "process", "change", "phase1", "unit")

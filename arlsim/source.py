@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from arlsim.plan import Plan, Signal
 from arlsim.processes.base import Sampling
 from arlsim.statistics.base import Statistic
+
+if TYPE_CHECKING:
+    from arlsim.scenario import Scenario
 
 
 class Source:
@@ -14,6 +19,9 @@ class Source:
 
     ``detailed`` asks a chart for all its plotted values, and not only for its score.
     """
+
+    # What is being simulated; None for a user's data.
+    scenario: Scenario | None = None
 
     def __init__(self, plan: Plan, sampling: Sampling, items: Signal | None, detailed: bool = False) -> None:
         self.plan, self.sampling, self.detailed = plan, sampling, detailed

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Protocol
 
 from arlsim import checks
@@ -27,8 +27,15 @@ class Target(Definition):
     tails: str | None = parameter(
         checks.choice("equal"), "'equal' calibrates lcl and ucl to equal false-alarm rates.", default=None
     )
+    guarantee: float | None = parameter(
+        checks.number("a probability from 0.01 to 0.999", lambda x: 0.01 <= x <= 0.999),
+        "With phase1: the probability that the conditional ARL reaches arl0.",
+        default=None,
+    )
 
     def validate(self) -> None:
+        if self.guarantee and not self.arl0:
+            raise ArgumentError("guarantee is the probability of reaching arl0, so give arl0 too")
         if [self.arl0, self.median, self.false_alarm].count(None) != 2:
             raise ArgumentError("give exactly one target: arl0, median, or false_alarm with horizon")
         if (self.false_alarm is None) != (self.horizon is None):
@@ -59,7 +66,7 @@ class Target(Definition):
     def stretched(self, factor: float) -> Target:
         """A target of the same kind, for false alarms that are about ``factor`` times rarer."""
         if self.arl0:
-            return Target(arl0=self.arl0 * factor)
+            return Target(arl0=self.arl0 * factor, guarantee=self.guarantee)
         return Target(false_alarm=1 - self.value ** (1 / factor), horizon=self.within)
 
 
@@ -80,6 +87,8 @@ class Calibration:
     noise: float
     method: str
     reps: int = 0
+    # Further variables for the result of ``calibrate``.
+    extras: dict[str, float] = field(default_factory=dict)
 
 
 class Solver(Protocol):

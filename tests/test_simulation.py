@@ -10,7 +10,8 @@ from scipy import stats
 import arlsim as al
 import peer
 from arlsim.request import Request
-from arlsim.simulation.job import Budget, make_job, run_batch
+from arlsim.simulation.draws import make_job
+from arlsim.simulation.job import Budget, run_batch
 from helpers import Z, assert_within
 
 SIMULATE = {"method": "simulate", "seed": 1}

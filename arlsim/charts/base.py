@@ -19,6 +19,7 @@ from arlsim.target import Calibration, Solver
 
 if TYPE_CHECKING:
     from arlsim.chains.chain import Model
+    from arlsim.chains.walk import Walk
     from arlsim.scenario import Scenario
 
 MAX_VARIABLES = 1000
@@ -53,6 +54,9 @@ class Chart(Definition):
     """
 
     family: ClassVar[str] = "arlsim.charts"
+
+    # Whether the chart uses the whole covariance matrix, so that Phase I estimates all of it.
+    whitens: ClassVar[bool] = False
 
     n: int = parameter(checks.whole(1, 10**9), "Subgroup size.", default=1, kw_only=True)
     inclusive: bool = parameter(checks.flag, "Signal on the limit as well as beyond it.", default=False, kw_only=True)
@@ -135,12 +139,35 @@ class Chart(Definition):
         """The law of the statistic, if it is known and the same afresh at every sample."""
         return self.reducer.law(sampling, regime) if regime.sampling.process.independent else None
 
+    def laws(self, sampling: Sampling, regimes: list[Regime]) -> list[Law]:
+        """The law under each regime, or none at all unless they are known, and all discrete or all continuous."""
+        laws = [law for regime in regimes if (law := self.law(sampling, regime))]
+        return laws if len(laws) == len(regimes) and len({law.discrete for law in laws}) == 1 else []
+
+    def level_for(self, laws: list[Law]) -> float:
+        """The level for an exact method: ties matter only where the statistic has atoms."""
+        return self.threshold if laws[0].discrete else self.level
+
+    def walk(self, sampling: Sampling, regimes: list[Regime]) -> Walk | None:
+        """The chart as one state between two ends, if it is that."""
+        return None
+
     def model(self, sampling: Sampling, regimes: list[Regime]) -> Model | None:
         """The exact method for this chart under these regimes, if there is one."""
-        return None
+        walk = self.walk(sampling, regimes)
+        return walk.model() if walk and not walk.laws[0].discrete else None
 
     def markov_model(self, sampling: Sampling, regimes: list[Regime], states: int) -> Model | None:
         """Brook and Evans's chain with this many states, if the chart has one."""
+        walk = self.walk(sampling, regimes)
+        return walk.classic_model(states) if walk else None
+
+    def barrier(self) -> tuple[float, float] | None:
+        """(a, b) if it is known that log ARL grows like (a v + b u)**2 / 2 on a normal statistic.
+
+        v stretches the limits, and u moves the statistic's mean away from them. That decides which moments are
+        finite when both are estimates.
+        """
         return None
 
     def first_guess(self, sampling: Sampling, arl0: float) -> float:

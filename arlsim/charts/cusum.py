@@ -6,11 +6,15 @@ from typing import Any, ClassVar
 import numpy as np
 
 from arlsim import checks
+from arlsim.chains import sums
+from arlsim.chains.chain import Model, check_size
+from arlsim.chains.walk import Walk
 from arlsim.charts.base import Chart, limit_parameter, statistic_parameter
 from arlsim.definition import parameter
 from arlsim.errors import ArgumentError
+from arlsim.laws import Law
 from arlsim.plan import Signal
-from arlsim.processes.base import Sampling
+from arlsim.processes.base import Regime, Sampling
 from arlsim.source import Source
 
 
@@ -85,6 +89,13 @@ class CUSUM(Chart):
         # A sum crosses its range by diffusion, or sooner by the pull of the allowance.
         return min(self.level**2, 4 * self.level / max(min(self.allowances), 1e-3)) / 2
 
+    def barrier(self) -> tuple[float, float] | None:
+        k, h = min(self.allowances), self.level
+        if self.sided not in ("two", "crosier") or k == 0 or max(self.allowances) != k or self.start:
+            return None
+        # The likeliest way to the limit is j equal steps, for the best whole j.
+        return min((h + j * k) / math.sqrt(j) for j in (max(1, math.floor(h / k)), math.floor(h / k) + 1)), 0.0
+
     def stages(self, source: Source) -> dict[str, Signal]:
         from arlsim_kernels.charts import cusum
 
@@ -100,3 +111,36 @@ class CUSUM(Chart):
 
     def control_limits(self, sampling: Sampling, samples: np.ndarray) -> dict[str, Any]:
         return {"lcl": -self.level if self.sided == "crosier" else -math.inf, "ucl": self.level}
+
+    def _walks(self, laws: list[Law]) -> list[Walk]:
+        """The lower sum and the upper one."""
+        (lower, upper), ends = self.references, (self.start, 0.0, self.level_for(laws), True)
+        return [Walk([law.moved(*step) for law in laws], *ends) for step in ((lower, -1.0), (-upper, 1.0))]
+
+    def walk(self, sampling: Sampling, regimes: list[Regime]) -> Walk | None:
+        laws = self.laws(sampling, regimes)
+        return self._walks(laws)[self.sided == "upper"] if laws and self.sided in ("upper", "lower") else None
+
+    def model(self, sampling: Sampling, regimes: list[Regime]) -> Model | None:
+        laws, (lower, upper) = self.laws(sampling, regimes), self.references
+        if not laws:
+            return None
+        if self.sided == "crosier":
+            return None if laws[0].discrete else sums.crosier(laws, upper, self.start, self.level)
+        if laws[0].discrete:
+            from arlsim.chains import lattice
+
+            sides = self.sided != "upper", self.sided != "lower"
+            return lattice.cusum(laws, (lower, upper), sides, self.start, self.threshold)
+        down, up = self._walks(laws)
+        if self.sided == "two":
+            return sums.two_sided(up, down, upper - lower)
+        return (up if self.sided == "upper" else down).model()
+
+    def markov_model(self, sampling: Sampling, regimes: list[Regime], states: int) -> Model | None:
+        laws, (lower, upper) = self.laws(sampling, regimes), self.references
+        if not laws or self.sided != "two" or 2 * self.start > self.level + upper - lower:
+            return super().markov_model(sampling, regimes, states)
+        check_size(2 * states)
+        down, up = (walk.classic_chains(states) for walk in self._walks(laws))
+        return Model(lambda level: list(map(sums.both_sides, up, down)), levels=1)

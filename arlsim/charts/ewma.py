@@ -6,12 +6,16 @@ from typing import Any, ClassVar
 import numpy as np
 
 from arlsim import checks
+from arlsim.chains import narrowing
+from arlsim.chains.chain import Model
+from arlsim.chains.walk import Walk, average
 from arlsim.charts.banded import BandedChart, sided_parameter
 from arlsim.charts.base import limit_parameter, statistic_parameter
 from arlsim.definition import parameter
 from arlsim.errors import ArgumentError
+from arlsim.laws import Law
 from arlsim.plan import Signal
-from arlsim.processes.base import Sampling
+from arlsim.processes.base import Regime, Sampling
 from arlsim.source import Source
 
 
@@ -81,6 +85,11 @@ class EWMA(BandedChart):
         floor, ceiling = (barrier, math.inf) if has_upper else (-math.inf, barrier)
         return start + lead, start - lead, floor, ceiling
 
+    def barrier(self) -> tuple[float, float] | None:
+        if self.is_absolute or self.reflect is not None or self.fir or self.head_start:
+            return None
+        return self.level, 0.0 if all(self.sides) else math.sqrt((2 - self.lam) / self.lam)
+
     def narrowing(self, samples: Any) -> Any:
         """The factor on the width of the band at these sample numbers."""
         return np.sqrt(1 - (1 - self.lam) ** (2.0 * samples)) if self.variance == "exact" else 1.0
@@ -102,3 +111,37 @@ class EWMA(BandedChart):
         lines = super().control_limits(sampling, samples)
         centre, narrowing = lines["centre"], self.narrowing(samples)
         return {name: centre + (line - centre) * narrowing for name, line in lines.items()}
+
+    def _walk(self, sampling: Sampling, laws: list[Law]) -> Walk:
+        """The average with its final limits; mirrored if it has only a lower one."""
+        lower, upper = self.band(sampling, self.level_for(laws))
+        upper_start, lower_start, floor, ceiling = self.starts_and_barriers(sampling)
+        if upper == math.inf:
+            return average([law.moved(0.0, -1.0) for law in laws], self.lam, -lower_start, -ceiling, -lower, True)
+        return average(laws, self.lam, upper_start, max(lower, floor), upper, lower == -math.inf)
+
+    def walk(self, sampling: Sampling, regimes: list[Regime]) -> Walk | None:
+        laws = [] if self.fir and all(self.sides) else self.laws(sampling, regimes)
+        return self._walk(sampling, laws) if laws and self.variance != "exact" else None
+
+    def model(self, sampling: Sampling, regimes: list[Regime]) -> Model | None:
+        centre, sd = self.plotted_moments(sampling)
+        narrows = self.variance == "exact" and self.lam < 1
+        if not (laws := self.laws(sampling, regimes)):
+            return None
+        if self.fir and all(self.sides):
+            if narrows or laws[0].discrete or self.lam == 1:
+                return None
+            # Each average is the plain one plus its fading start, which might as well be taken off its limit.
+            walk = average(laws, self.lam, centre, centre - self.level * sd, centre + self.level * sd, False)
+            return narrowing.model(walk, centre, lambda t: 1 - self.fir * (1 - self.lam) ** t, 1 - self.lam)
+        if laws[0].discrete:
+            from arlsim.chains import lattice
+
+            upper_start, lower_start, *barriers = self.starts_and_barriers(sampling)
+            start, band = upper_start if self.sides[1] else lower_start, self.band(sampling, self.threshold)
+            return lattice.ewma(laws, self.lam, start, *band, *barriers, self.narrowing if narrows else None, centre)
+        walk = self._walk(sampling, laws)
+        if narrows:
+            return narrowing.model(walk, centre if self.sides[1] else -centre, self.narrowing, (1 - self.lam) ** 2)
+        return walk.model()

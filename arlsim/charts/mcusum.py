@@ -16,6 +16,7 @@ class MCUSUM(Chart):
     """
 
     kind: ClassVar[str] = "mcusum"
+    whitens: ClassVar[bool] = True
     always_shown: ClassVar[tuple[str, ...]] = ("p", "k")
 
     p: int = p_parameter()

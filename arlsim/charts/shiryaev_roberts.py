@@ -1,12 +1,16 @@
 from __future__ import annotations
 
+import math
 from typing import ClassVar
 
+import numpy as np
+
 from arlsim import checks
+from arlsim.chains.walk import Walk
 from arlsim.charts.base import Chart, limit_parameter
 from arlsim.definition import parameter
 from arlsim.plan import Signal
-from arlsim.processes.base import Sampling
+from arlsim.processes.base import Regime, Sampling
 from arlsim.source import Source
 
 _NOT_ZERO = checks.number("a number other than 0", lambda x: x != 0)
@@ -43,3 +47,14 @@ class ShiryaevRoberts(Chart):
         x = source.statistic(self.reducer)
         y = source.plan.add(shiryaev_roberts, [self.tuning(source.sampling)], x, state=[self.head_start])
         return {"score": y, "statistic": y}
+
+    def walk(self, sampling: Sampling, regimes: list[Regime]) -> Walk | None:
+        """In log R, which is held where R no longer counts beside 1, or where no step gets to."""
+        d = self.tuning(sampling)
+        steps = [law.moved(-d * d / 2, d) for law in self.laws(sampling, regimes)]
+        if not steps or steps[0].discrete or self.level == 0:
+            return None
+        high = math.log(self.level)
+        low = min(high - steps[0].width, max(-30.0, min(step.quantile(1e-14) for step in steps)))
+        start = math.log(self.head_start) if self.head_start else -math.inf
+        return Walk(steps, start, low, high, True, move=lambda s: np.logaddexp(0.0, s))

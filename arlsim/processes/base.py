@@ -52,11 +52,16 @@ class Process(Definition):
     # Whether subgroups are independent of each other, and whether they are also jointly normal.
     independent: ClassVar[bool] = True
     gaussian: ClassVar[bool] = False
+    # Whether they are independent only given something that is drawn once a run.
+    mixed: ClassVar[bool] = False
 
     def check(self, sampling: Sampling) -> None:
         """Refuse a subgroup size or a dimension that this process cannot supply."""
         if sampling.p > 1:
             self.correlation(sampling.p)
+
+    def check_scenario(self, scenario: Scenario) -> None:
+        """Refuse a change that this in-control process cannot undergo."""
 
     def location(self, p: int) -> Sequence[float]:
         """What is subtracted from each variable to standardise it."""
@@ -65,6 +70,10 @@ class Process(Definition):
     def spread(self, p: int) -> Sequence[float]:
         """What each variable is then divided by."""
         return (1.0,) * p
+
+    def kurtosis(self) -> float:
+        """The excess kurtosis of one item; inf if it has no fourth moment, NaN if unknown."""
+        return 0.0 if self.gaussian else math.nan
 
     def correlation(self, p: int) -> np.ndarray:
         """Between the variables of one item."""

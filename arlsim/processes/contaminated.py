@@ -34,6 +34,10 @@ class Contaminated(Process):
         ordinary = 1 / (1 - self.fraction + self.fraction * self.variance_ratio)
         return self.variance_ratio * ordinary, ordinary
 
+    def kurtosis(self) -> float:
+        wide, narrow = self.variances
+        return 3 * (self.fraction * wide**2 + (1 - self.fraction) * narrow**2 - 1)
+
     def correlation(self, p: int) -> np.ndarray:
         return correlation_matrix(self.corr, p)
 

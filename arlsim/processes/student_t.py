@@ -32,6 +32,9 @@ class StudentT(Process):
         if self.corr != 0 and not self.elliptical:
             raise ArgumentError("independent t variables have no corr; use elliptical=True for a multivariate t")
 
+    def kurtosis(self) -> float:
+        return 6 / (self.df - 4) if self.df > 4 else math.inf
+
     def correlation(self, p: int) -> np.ndarray:
         return correlation_matrix(self.corr, p)
 

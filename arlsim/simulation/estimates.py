@@ -12,7 +12,9 @@ import numpy as np
 from arlsim.errors import ArgumentError, BudgetError, warn
 from arlsim.scenario import Scenario
 from arlsim.settings import DEFAULT_REPS, Settings
-from arlsim.simulation.job import CALIBRATION, RUNS, Batch, Job, make_job
+from arlsim.simulation import conditional
+from arlsim.simulation.draws import make_job
+from arlsim.simulation.job import CALIBRATION, RUNS, Batch, Job
 from arlsim.simulation.runner import Runner, checkpoint
 from arlsim.simulation.summaries import Histogram, Moments
 
@@ -103,7 +105,11 @@ def _warn_about(moments: Moments, capped: str = "the ARL and SDRL are only lower
 def arl(scenario: Scenario, settings: Settings, purpose: int = RUNS) -> dict[str, Any]:
     found = settled_sample(scenario, settings, purpose)
     _warn_about(found.moments)
-    return _common(scenario, found) | found.moments.tallies(found.job.tallies)
+    answer = _common(scenario, found) | found.moments.tallies(found.job.tallies)
+    if scenario.phase1:
+        spread, error = conditional.spread(found.job, settings, found.moments.reps)
+        answer |= {"sdarl": spread * scenario.per_sample, "sdarl_error": error * scenario.per_sample}
+    return answer
 
 
 def distribution(

@@ -10,11 +10,8 @@ import numpy as np
 
 from arlsim.errors import ArlsimError, BudgetError
 from arlsim.plan import Plan, Signal
-from arlsim.scenario import Scenario
-from arlsim.settings import Settings
-from arlsim.simulation.draws import SimulatedSource
 from arlsim.simulation.machine import Machine, Stream
-from arlsim_kernels import driver, transforms
+from arlsim_kernels import driver
 from arlsim_kernels.layout import AGE, FINISHED, LANES, MAX_BLOCK, OWNER, RECORDS, STEPS
 
 # Stream purposes. Calibration has its own, so that an ARL is not judged on the runs that chose the limit.
@@ -46,39 +43,6 @@ class Job:
     def origin(self) -> int:
         """What to subtract from a length to get the delay. A timer waits for the change by itself."""
         return 0 if self.timer else self.change_point - 1
-
-
-def make_job(
-    scenario: Scenario,
-    settings: Settings,
-    purpose: int = RUNS,
-    burn_in: int = 0,
-    window: tuple[float, float] | None = None,
-    time_from_start: bool = False,
-) -> Job:
-    """``burn_in`` comes before a steady-state change. ``window`` takes the place of the chart's limit."""
-    chart, point = scenario.chart, scenario.change.change_point
-    low, high = window or (chart.threshold,) * 2
-    source = SimulatedSource(Plan(), scenario)
-    timer = None
-    if scenario.unit == "time":
-        items = source.items()
-        timer = source.plan.add(transforms.timer, [items.width, not time_from_start], items, state=[0.0])
-    outputs = chart.stages(source)
-    cap = max(1, settings.max_run // scenario.per_sample) if settings.max_run else math.inf
-    assert settings.seed is not None
-    return Job(
-        source.plan,
-        outputs["score"],
-        Stream(settings.seed, purpose),
-        low,
-        high,
-        cap if timer else cap + burn_in,
-        burn_in + 1 if isinstance(point, str) else point,
-        point == "cyclical",
-        timer,
-        {name: outputs[name] for name in chart.tallies(scenario)},
-    )
 
 
 @dataclass
@@ -133,7 +97,7 @@ def run_batch(
         machine.rows([*job.tallies.values()]),
     )
     ending = job.low, job.high, job.cap, job.change_point, job.restart
-    work = job.plan.columns + sum(len(step.params) for step in job.plan.steps if len(step.params) > 64) // 4
+    work = job.plan.columns + sum(min(len(step.params), step.x.width * step.y.width) for step in job.plan.steps) // 16
     blocks = max(1, _NUMBERS_PER_CALL // (LANES * block * work))
     unfinished = len(runs)
     while unfinished:

@@ -15,7 +15,8 @@ from arlsim.charts.base import past_ties
 from arlsim.errors import BudgetError, UnreachableTargetError, warn
 from arlsim.scenario import Scenario
 from arlsim.settings import DEFAULT_REPS, Settings
-from arlsim.simulation.job import CALIBRATION, Batch, Job, make_job
+from arlsim.simulation.draws import make_job
+from arlsim.simulation.job import CALIBRATION, Batch, Job
 from arlsim.simulation.runner import Runner, checkpoint
 from arlsim.target import Calibration, Target
 

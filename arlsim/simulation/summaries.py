@@ -87,7 +87,7 @@ class Moments:
         values: dict[str, float] = {}
         for name, total, squares in zip(names, *np.reshape(self.tally_sums, (2, -1)), strict=True):
             variance = max(squares - total**2 / self.count, 0.0) / (self.count - 1)
-            values |= {name: total / self.count, f"{name}_error": math.sqrt(variance / self.count)}
+            values |= {name: total / self.count, f"{name}_error": math.sqrt(variance / self.count) or 1 / self.count}
         return values
 
     @property

@@ -66,6 +66,18 @@ class Statistic:
         covariance = np.kron(np.eye(n), process.correlation(p)) if covariance is None else covariance
         return weights.reshape(p, n, p).sum(axis=1), weights @ covariance @ weights.T
 
+    def spherical_form(self, sampling: Sampling, regime: Regime) -> tuple[float, float] | None:
+        """If the whitened statistic is N(mu, sd**2 I) under a regime: the length of mu, and sd."""
+        if not regime.sampling.process.gaussian or len(set(regime.factor)) > 1:
+            return None
+        if (form := self.normal_form(sampling, regime.sampling)) is None:
+            return None
+        (gain, covariance), own = form, self.correlation(sampling)
+        if not np.allclose(covariance, covariance[0, 0] * own, rtol=1e-12, atol=1e-14):
+            return None
+        mean = gain @ regime.offset
+        return float(np.sqrt(mean @ np.linalg.solve(own, mean))), regime.factor[0] * float(np.sqrt(covariance[0, 0]))
+
     def law(self, sampling: Sampling, regime: Regime) -> Law | None:
         """The law of one value under a regime, if it is known."""
         return None

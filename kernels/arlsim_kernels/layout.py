@@ -10,7 +10,8 @@ MAX_BLOCK = 32
 STRIDE = MAX_BLOCK + 1
 
 # The first rows are the clock. Stages may read AGE, the samples that a lane has seen before this block,
-# and CHANGE, the number of its first changed sample. The others belong to the driver.
+# CHANGE, the number of its first changed sample, and RESTARTS, its false alarms so far in a cyclical run.
+# The others belong to the driver.
 AGE, CHANGE, LEVEL, OWNER, RESTARTS, FIRST_HIT, FRESH = range(7)
 CLOCK_ROWS = 7
 
