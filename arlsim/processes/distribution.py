@@ -1,5 +1,6 @@
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import Any, ClassVar
 
@@ -41,6 +42,13 @@ class Distribution(Process):
 
     def spread(self, p: int) -> Sequence[float]:
         return (self.distribution.scale * self.distribution.sd,) * p
+
+    def kurtosis(self) -> float:
+        excess = float(self.distribution.standard.stats("k"))
+        return excess if math.isfinite(excess) else math.inf
+
+    def total_moments(self, sampling: Sampling) -> tuple[float, float]:
+        return sampling.n * self.location(1)[0], math.sqrt(sampling.n) * self.spread(1)[0]
 
     def _units(self, sampling: Sampling) -> tuple[float, float]:
         """The offset and the factor from scipy's standard form to what the chart sees."""

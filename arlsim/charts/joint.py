@@ -1,0 +1,241 @@
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+
+from arlsim import checks
+from arlsim.charts.banded import BandedChart
+from arlsim.charts.base import Chart
+from arlsim.definition import parameter, to_json
+from arlsim.errors import ArgumentError, UnknownNameError
+from arlsim.plan import Signal
+from arlsim.processes.base import Process, Regime, Sampling
+from arlsim.source import Source
+from arlsim.statistics.base import Statistic
+from arlsim.statistics.dispersion import Dispersion, has_independent_normal_items
+from arlsim.target import Calibration, Solver
+
+if TYPE_CHECKING:
+    from arlsim.chains.chain import Model
+
+Members = tuple[tuple[str, Chart], ...]
+
+# These prefixes already say to which part of a question a varied name belongs.
+_TAKEN_LABELS = ("chart", "process", "after", "phase1", "option")
+
+
+def _labels(charts: list[Chart]) -> list[str]:
+    """The kinds if they differ, or else the statistics, or else the kinds with a number."""
+    kinds = [chart.kind for chart in charts]
+    for labels in (kinds, [chart.reducer.name for chart in charts]):
+        if len(set(labels)) == len(labels) and all(map(str.isidentifier, labels)):
+            return labels
+    return [f"{kind}{number}" for number, kind in enumerate(kinds, 1)]
+
+
+def _members(name: str, value: Any) -> Members:
+    if not isinstance(value, Mapping) and not checks.is_sequence(value):
+        raise checks.refuse(name, "two or more charts", value)
+    given = list(value.items() if isinstance(value, Mapping) else value)
+    if not all(isinstance(item, tuple) and len(item) == 2 for item in given):
+        charts = [Chart.coerce(name, item) for item in given]
+        given = list(zip(_labels(charts), charts, strict=True))
+    members = tuple((label, Chart.coerce(str(label), chart)) for label, chart in given)
+    if len(members) < 2 or any(isinstance(chart, Joint) for _, chart in members):
+        raise ArgumentError("a Joint chart needs two or more charts, none of them Joint itself")
+    for label, _ in members:
+        if not isinstance(label, str) or not label.isidentifier() or label in _TAKEN_LABELS:
+            raise checks.refuse("the label of a member", f"one word other than {', '.join(_TAKEN_LABELS)}", label)
+    return members
+
+
+class Joint(Chart):
+    """Several charts on the same items, which signal when any of them does.
+
+    ``Joint(a, b)`` labels its members by kind, or by statistic if they are of one kind; ``Joint(mean=a, spread=b)``
+    names them. A member's parameter is the joint chart's ``label_parameter``, as is its limit in a result.
+    Calibration gives each member the same false-alarm rate on its own, such that together they meet the target.
+    With ``tails="equal"``, each side of a two-sided Shewhart or EWMA chart counts as a member for that purpose.
+
+    >>> import arlsim as al
+    >>> al.Joint(al.Shewhart(limit=3.5), al.CUSUM(limit=5)).replace(cusum_k=0.25)
+    Joint(shewhart=Shewhart(limit=3.5), cusum=CUSUM(k=0.25, limit=5.0))
+    """
+
+    kind: ClassVar[str] = "joint"
+    on_command_line: ClassVar[bool] = False
+
+    charts: Any = parameter(_members, "The members: a list of charts, or a table of them by label.")
+
+    def __new__(cls, *arguments: Any, **named: Any) -> Self:
+        return object.__new__(cls)
+
+    def __init__(
+        self, *members: Any, charts: Any = None, n: Any = None, inclusive: Any = None, **labelled: Any
+    ) -> None:
+        """``n`` and ``inclusive``, if given, are set on every member."""
+        if bool(members) + (charts is not None) + bool(labelled) > 1:
+            raise ArgumentError("give the members of a Joint chart all by position or all by label")
+        listed = members[0] if len(members) == 1 and not isinstance(members[0], Chart) else members
+        shared = {name: value for name, value in (("n", n), ("inclusive", inclusive)) if value is not None}
+        found = tuple(
+            (label, chart.replace(**shared)) for label, chart in _members("charts", charts or labelled or listed)
+        )
+        if len(sizes := {chart.n for _, chart in found}) > 1:
+            raise ArgumentError(f"the members see the same subgroups, but have n = {sorted(sizes)}: give Joint one n")
+        routes = {
+            f"{label}_{name}": (label, name)
+            for label, chart in found
+            for name in chart.parameters
+            if name not in ("n", "function")
+        }
+        declared = {name: dict(found)[label].parameters[own] for name, (label, own) in routes.items()}
+        self.__dict__.update(
+            {name: getattr(dict(found)[label], own) for name, (label, own) in routes.items()},
+            charts=found,
+            n=sizes.pop(),
+            inclusive=all(chart.inclusive for _, chart in found),
+            parameters=type(self).parameters | declared,
+            _routes=routes,
+        )
+
+    def __reduce__(self) -> tuple:
+        return type(self), (self.charts,)
+
+    def __repr__(self) -> str:
+        return f"Joint({', '.join(f'{label}={chart!r}' for label, chart in self.charts)})"
+
+    def __getitem__(self, label: str) -> Chart:
+        if label not in (members := dict(self.charts)):
+            raise UnknownNameError("member", label, members)
+        return members[label]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"type": self.kind, "charts": to_json(dict(self.charts))}
+
+    def replace(self, **changes: Any) -> Self:
+        shared = {name: changes.pop(name) for name in ("n", "inclusive") if name in changes}
+        if "charts" in changes:
+            return type(self)(charts=changes.pop("charts"), **shared).replace(**changes)
+        own: dict[str, dict[str, Any]] = {label: dict(shared) for label, _ in self.charts}
+        for name, value in changes.items():
+            if name not in self._routes:
+                raise UnknownNameError("Joint parameter", name, self.parameters)
+            label, parameter_name = self._routes[name]
+            own[label][parameter_name] = value
+        return type(self)({label: chart.replace(**own[label]) for label, chart in self.charts})
+
+    @property
+    def members(self) -> list[Chart]:
+        return [chart for _, chart in self.charts]
+
+    @property
+    def reducer(self) -> Statistic:
+        return self.members[0].reducer
+
+    def sampling(self, process: Process) -> Sampling:
+        first, *others = (chart.sampling(process) for chart in self.members)
+        for other in others:
+            if other != first:
+                raise ArgumentError(
+                    f"the members see the same items, but one takes {first.data} with p = {first.p} "
+                    f"and another {other.data} with p = {other.p}"
+                )
+        return first
+
+    @property
+    def limit(self) -> None:
+        """Only the members have limits."""
+
+    def limits(self) -> dict[str, Any]:
+        own = {f"{label}_{name}": value for label, chart in self.charts for name, value in chart.limits().items()}
+        return {"limit": None} | own
+
+    def with_limits(self, limits: dict[str, Any]) -> Chart:
+        return self.replace(**{name: value for name, value in limits.items() if name != "limit"})
+
+    @property
+    def level(self) -> float:
+        """The score is the most by which a member's score passes its threshold, ties being settled there."""
+        return 0.0 * sum(chart.level for chart in self.members)
+
+    @property
+    def threshold(self) -> float:
+        return self.level
+
+    @property
+    def score_ignores_limit(self) -> bool:
+        return False
+
+    @property
+    def memory(self) -> float:
+        return max(chart.memory for chart in self.members)
+
+    def stages(self, source: Source) -> dict[str, Signal]:
+        from arlsim_kernels.charts.joint import beyond, largest_excess
+
+        # Otherwise each member might draw its own statistic directly, and they would not see the same data.
+        source.items()
+        plan, outputs = source.plan, dict[str, Signal]()
+        score = plan.signal(1)
+        for place, (label, chart) in enumerate(self.charts):
+            own = chart.stages(source)
+            plan.add(largest_excess, [chart.threshold, place == 0], own["score"], into=score)
+            if source.detailed:
+                own["signal"] = plan.add(beyond, [chart.threshold], own.pop("score"))
+                outputs |= {f"{label}_{name}": signal for name, signal in own.items()}
+        return {"score": score, "statistic": score} | outputs
+
+    def control_limits(self, sampling: Sampling, samples: np.ndarray) -> dict[str, Any]:
+        return super().control_limits(sampling, samples) | {
+            f"{label}_{name}": line
+            for label, chart in self.charts
+            for name, line in chart.control_limits(sampling, samples).items()
+        }
+
+    def model(self, sampling: Sampling, regimes: list[Regime]) -> Model | None:
+        """The mean of independent normal items is independent of the deviations from it."""
+        from arlsim.chains.product import product
+
+        if len(self.charts) != 2 or not all(has_independent_normal_items(regime.sampling) for regime in regimes):
+            return None
+        location, spread = sorted(self.members, key=lambda chart: isinstance(chart.reducer, Dispersion))
+        if location.reducer.name != "mean" or not isinstance(spread.reducer, Dispersion):
+            return None
+        first, second = location.model(sampling, regimes), spread.model(sampling, regimes)
+        return product(first, second) if first and second else None
+
+    def calibrated(self, solver: Solver, sampling: Sampling) -> Calibration:
+        split = [_parts(chart, bool(solver.target.tails)) for chart in self.members]
+        if solver.target.tails and all(len(parts) == 1 for parts in split):
+            return super().calibrated(solver, sampling)
+
+        def combine(found: list[Chart]) -> Chart:
+            parts, members = iter(found), {}
+            for (label, chart), own in zip(self.charts, split, strict=True):
+                members[label] = part = next(parts)
+                if len(own) == 2:
+                    centre, sd = chart.plotted_moments(sampling)
+                    lcl, ucl = centre - sd * part.level, centre + sd * next(parts).level
+                    members[label] = chart.replace(limit=None, lcl=lcl, ucl=ucl)
+            return Joint(members)
+
+        return solver.balance([part for parts in split for part in parts], combine)
+
+
+def _parts(chart: Chart, by_side: bool) -> list[Chart]:
+    """The chart in a form that its ``limit`` alone calibrates, or its lower and its upper side."""
+    if getattr(chart, "outer_share", None):
+        raise ArgumentError("a member of a Joint chart is calibrated by its limit alone, so it cannot have outer_share")
+    if not isinstance(chart, BandedChart):
+        return [chart]
+    has_lower, has_upper = chart.sides
+    sided = "two" if has_lower and has_upper else "upper" if has_upper else "lower"
+    relative = chart.replace(lcl=None, ucl=None, sided=sided)
+    if not by_side or sided != "two":
+        return [relative]
+    if not chart.score_ignores_limit:
+        raise ArgumentError("tails='equal' sets lcl and ucl, but rules and fir are fractions of limit")
+    return [relative.replace(sided=side) for side in ("lower", "upper")]
