@@ -41,6 +41,8 @@ class Data(Recorded):
     grouped_by: str | None = None
     guessed: bool = False
     size: int | None = None
+    # Whether the columns had names of their own.
+    labelled: bool = False
 
     @functools.cached_property
     def digest(self) -> str:  # type: ignore[override]
