@@ -22,6 +22,7 @@ Build = Callable[[float], Chart]
 # The ARL or the survival probability that a target is about, and its error.
 Measure = Callable[[Scenario], tuple[float, float]]
 
+NEGLIGIBLE_NOISE = 1e-6
 _PILOT_REPS = 256
 _PERCENTS = (5, 10, 25, 50, 75, 90, 95)
 
@@ -223,7 +224,7 @@ def add_limit_error(
     if not any(calibration.errors.values()):
         return answer
     names = [name for name in answer if f"{name}_error" in answer]
-    if calibration.noise < 1e-6:
+    if calibration.noise < NEGLIGIBLE_NOISE:
         # Too small to be worth two more answers. No estimate moves much faster than the in-control ARL.
         return answer | {
             f"{name}_error": answer[f"{name}_error"] + 2 * calibration.noise * abs(answer[name])

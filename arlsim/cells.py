@@ -6,11 +6,14 @@ Questions and sweeps share these, so that a cell is the same number by either ro
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
-from arlsim.calibration import add_limit_error
+import numpy as np
+
+from arlsim.calibration import NEGLIGIBLE_NOISE, add_limit_error
 from arlsim.charts.base import Chart
 from arlsim.engines import Answer
+from arlsim.exact import quick
 from arlsim.scenario import Scenario
 from arlsim.settings import Settings
 from arlsim.target import Calibration
@@ -46,3 +49,16 @@ def answer_cell(
     scenario = scenario.replace(chart=calibration.chart)
     answer = add_limit_error(ask(scenario, settings), ask, scenario, settings, calibration)
     return answer | limit_variables(calibration.chart, calibration)
+
+
+def arl_cells(
+    scenario: Scenario, settings: Settings, axes: Mapping[str, np.ndarray], calibration: Calibration | None = None
+) -> Answer | None:
+    """Many cells of ``arl`` at once, as arrays, where the quick exact method has them all; otherwise None.
+
+    ``axes`` holds arrays of one length for "shift", "scale" or both. The numbers are those of ``answer_cell``.
+    """
+    if "drift" in axes or (calibration and calibration.noise >= NEGLIGIBLE_NOISE):
+        return None
+    answer = quick.arls(scenario.replace(chart=calibration.chart) if calibration else scenario, settings, axes)
+    return answer and answer_cell(lambda case, _: answer, scenario, settings, calibration)

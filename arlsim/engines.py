@@ -10,6 +10,7 @@ import numpy as np
 
 from arlsim.errors import NoExactMethodError, warn
 from arlsim.exact import estimates as exact
+from arlsim.exact import quick
 from arlsim.processes.normal import Normal
 from arlsim.scenario import Scenario
 from arlsim.settings import Settings
@@ -65,6 +66,8 @@ def _mark_infinite(answer: Answer, index: float) -> Answer:
 
 def arl(scenario: Scenario, settings: Settings, purpose: int = 0) -> Answer:
     """``purpose`` picks an independent family of runs for the same seed."""
+    if answer := quick.arl(scenario, settings):
+        return answer
     index = tail_index(scenario)
     if index <= 1:
         return _mark_infinite(exact.blank(scenario), index)

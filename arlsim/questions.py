@@ -117,17 +117,23 @@ def _answer(
     shape = tuple(map(len, axes.values()))
     if math.prod(shape) > MAX_CELLS:
         raise ArgumentError(f"{' by '.join(axes)} makes {math.prod(shape):,} cells, and the limit is {MAX_CELLS:,}")
-    points = (dict(zip(axes, point, strict=True)) for point in itertools.product(*axes.values()))
-    cases = [scenario.replace(change=scenario.change.replace(**point)) for point in points]
+    grids = dict(zip(axes, map(np.ravel, np.meshgrid(*axes.values(), indexing="ij")), strict=True))
+    if grids:
+        # Refuses a shift of counts, say, before any work is done.
+        scenario.replace(change=scenario.change.replace(**{name: max(values) for name, values in axes.items()}))
     found = calibration.calibrate(scenario, request.target, request.settings) if request.target else None
-    answers = [cells.answer_cell(ask, case, request.settings, found) for case in cases]
+    columns = cells.arl_cells(scenario, request.settings, grids, found) if ask is engines.arl and grids else None
+    if columns is None:
+        changes = (
+            scenario.change.replace(**dict(zip(axes, x, strict=True))) for x in itertools.product(*axes.values())
+        )
+        answers = [cells.answer_cell(ask, scenario.replace(change=x), request.settings, found) for x in changes]
+        names = dict.fromkeys(name for answer in answers for name in answer)
+        columns = {name: [answer.get(name, np.nan) for answer in answers] for name in names}
     limits = cells.limit_variables(found.chart if found else scenario.chart)
     variables: dict[str, Any] = {}
-    for name in dict.fromkeys(name for answer in answers for name in answer):
-        values, inner = (
-            np.array([answer.get(name, np.nan) for answer in answers]),
-            along.get(name.removesuffix("_error")),
-        )
+    for name, column in columns.items():
+        values, inner = np.atleast_1d(column), along.get(name.removesuffix("_error"))
         if name in limits:
             variables[name] = ((), values[0])
         elif inner is None or np.isscalar(own.get(inner)):

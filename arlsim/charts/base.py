@@ -152,6 +152,14 @@ class Chart(Definition):
         """The chart as one state between two ends, if it is that."""
         return None
 
+    def normal_walks(self) -> list[tuple[float, ...]] | None:
+        """For the quick ARL of a standardised normal mean x: one walk, or two of which either ends the run.
+
+        Each is (keep, gain, offset, start, low, high, holds), for s -> keep s + gain x + offset, as in ``Walk``.
+        Of two walks, each must stand at its start whenever the other signals.
+        """
+        return None
+
     def model(self, sampling: Sampling, regimes: list[Regime]) -> Model | None:
         """The exact method for this chart under these regimes, if there is one."""
         walk = self.walk(sampling, regimes)

@@ -121,6 +121,13 @@ class CUSUM(Chart):
         laws = self.laws(sampling, regimes)
         return self._walks(laws)[self.sided == "upper"] if laws and self.sided in ("upper", "lower") else None
 
+    def normal_walks(self) -> list[tuple[float, ...]] | None:
+        (lower, upper), ends = self.allowances, (self.start, 0.0, self.level, 1.0)
+        if self.sided == "crosier" or (self.sided == "two" and self.start):
+            return None
+        walks = {"upper": (1.0, 1.0, -upper, *ends), "lower": (1.0, -1.0, -lower, *ends)}
+        return list(walks.values()) if self.sided == "two" else [walks[self.sided]]
+
     def model(self, sampling: Sampling, regimes: list[Regime]) -> Model | None:
         laws, (lower, upper) = self.laws(sampling, regimes), self.references
         if not laws:

@@ -124,6 +124,14 @@ class EWMA(BandedChart):
         laws = [] if self.fir and all(self.sides) else self.laws(sampling, regimes)
         return self._walk(sampling, laws) if laws and self.variance != "exact" else None
 
+    def normal_walks(self) -> list[tuple[float, ...]] | None:
+        holds, lam = self.reflect is not None, self.lam
+        if self.variance == "exact" or self.fir or self.is_absolute or holds == (self.sided == "two"):
+            return None
+        sd, low = math.sqrt(lam / (2 - lam)), -self.level if self.reflect is None else self.reflect
+        gain = -lam if self.sided == "lower" else lam
+        return [(1 - lam, gain, 0.0, self.head_start * sd, low * sd, self.level * sd, float(holds))]
+
     def model(self, sampling: Sampling, regimes: list[Regime]) -> Model | None:
         centre, sd = self.plotted_moments(sampling)
         narrows = self.variance == "exact" and self.lam < 1

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from arlsim.errors import NoExactMethodError, quietly
+from arlsim.exact import quick
 from arlsim.exact.delay import DEFAULT_STATES, Route
 from arlsim.exact.lengths import RunLength
 from arlsim.exact.refinement import refine
@@ -129,6 +130,8 @@ def measure(scenario: Scenario, settings: Settings, within: float | None) -> tup
     """For a calibration: the ARL, or P(RL > within), and its error."""
     unit = scenario.per_sample
     if within is None:
+        if answer := quick.arl(scenario, settings):
+            return answer["arl"], answer["arl_error"]
         value, error = _converged(scenario, settings, lambda law, _: _moments(law, 1, math.inf))[0]["arl"]
         return value * unit, error * unit
     if scenario.unit == "time":
