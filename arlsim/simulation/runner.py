@@ -6,11 +6,13 @@ import math
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
-from typing import TypeVar
+from dataclasses import dataclass
+from typing import Any, TypeVar
 
 from arlsim.progress import progress_bar
 from arlsim.settings import Settings
 from arlsim.simulation.job import Batch, Budget, Job, run_batch
+from arlsim.simulation.supervision import SUPERVISOR
 from arlsim_kernels.layout import LANES, MAX_BLOCK
 
 Summary = TypeVar("Summary")
@@ -28,6 +30,20 @@ def block_size(mean_length: float, columns: int) -> int:
     return max(2, min(best, MAX_BLOCK, 2 * (128 // columns)))
 
 
+@dataclass(frozen=True)
+class Work:
+    """What is done with each batch of runs. It can be sent to another process."""
+
+    job: Job
+    block: int
+    budget: Budget
+    summarise: Callable[[Batch], Any]
+
+    def __call__(self, runs: range, heartbeat: Callable[[int], Any]) -> tuple[int, int, Any]:
+        batch = run_batch(self.job, runs, self.block, self.budget, heartbeat)
+        return len(runs), batch.steps, self.summarise(batch)
+
+
 class Runner:
     """Simulates runs 0, 1, 2, ... of a job, as many more as it is asked for."""
 
@@ -39,34 +55,36 @@ class Runner:
         """Go on to ``reps`` runs, and yield each batch's summary in order. ``planned`` runs must be affordable."""
         planned = max(reps, planned)
         budget = Budget(self.settings.budget(planned), planned)
-        stop, columns = threading.Event(), self.job.plan.columns
+        stop, columns, supervisor = threading.Event(), self.job.plan.columns, SUPERVISOR.get()
         with progress_bar(self.settings.progress, "runs", reps - self.done) as advance:
 
             def heartbeat(finished: int) -> None:
                 if stop.is_set():
                     raise CancelledError
+                if supervisor:
+                    supervisor.check()
                 advance(finished)
-
-            def work(runs: range, block: int) -> tuple[int, int, Summary]:
-                batch = run_batch(self.job, runs, block, budget, heartbeat)
-                return len(runs), batch.steps, summarise(batch)
 
             def results() -> Iterator[tuple[int, int, Summary]]:
                 if not self.done:
-                    yield work(range(min(reps, _PILOT)), block_size(64, columns))
+                    pilot = Work(self.job, block_size(64, columns), budget, summarise)
+                    yield pilot(range(min(reps, _PILOT)), heartbeat)
                 budget.check(self.steps, self.done)
                 mean, left = self.steps / self.done, range(self.done, reps)
                 # Lanes idle while a batch's last runs finish, which costs about as much as 3 LANES runs.
                 size = max(_NUMBERS_PER_BATCH / (mean * columns), min(len(left) / 16, 256 * LANES), 16 * LANES)
-                size, block = int(min(size, 2**16)), block_size(mean, columns)
+                size, numbers = int(min(size, 2**16)), len(left) * mean * columns
+                work = Work(self.job, block_size(mean, columns), budget, summarise)
                 batches = (left[start : start + size] for start in range(0, len(left), size))
-                if self.settings.n_jobs == 1 or len(left) * mean * columns < _NUMBERS_FOR_THREADS:
-                    yield from (work(runs, block) for runs in batches)
+                if supervisor and (elsewhere := supervisor.take_over(work, left, size, numbers)):
+                    yield from elsewhere
+                elif self.settings.n_jobs == 1 or numbers < _NUMBERS_FOR_THREADS:
+                    yield from (work(runs, heartbeat) for runs in batches)
                 else:
                     from joblib import Parallel, delayed
 
                     threads = Parallel(self.settings.n_jobs or -1, backend="threading", return_as="generator")
-                    yield from threads(delayed(work)(runs, block) for runs in batches)
+                    yield from threads(delayed(work)(runs, heartbeat) for runs in batches)
 
             try:
                 for runs, steps, summary in results():

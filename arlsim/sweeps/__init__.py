@@ -1,0 +1,1 @@
+"""Questions over grids: on one machine or a cluster, stored as they finish."""
