@@ -1,0 +1,94 @@
+import math
+
+import numpy as np
+import pytest
+from scipy import integrate, stats
+
+import arlsim as al
+from helpers import Z, assert_within
+
+SIMULATE = {"method": "simulate", "seed": 1}
+
+
+def conditional_shewhart(limit, u, v):
+    return 1 / (stats.norm.sf(limit * v + u) + stats.norm.cdf(u - limit * v))
+
+
+def test_shewhart_against_a_direct_integral():
+    def moment(power):
+        def integrand(w):
+            return conditional_shewhart(3, 0, math.sqrt(w / 40)) ** power * stats.chi2.pdf(w, 40)
+
+        return integrate.quad(integrand, 0, 600, points=[40, 80], epsrel=1e-11)[0]
+
+    result = al.arl(al.Shewhart(3), phase1=al.Phase1(41, estimate="sd"))
+    assert [result.arl, result.sdarl] == pytest.approx([moment(1), math.sqrt(moment(2) - moment(1) ** 2)], rel=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("chart", "process", "change_point"),
+    [
+        (al.EWMA(0.3, 2.4, n=4), al.Normal(), 1),
+        (al.Shewhart(2.2, n=4), al.Contaminated(0), 12),
+        (al.Shewhart(2.2), al.Contaminated(0), 1),
+        (al.Shewhart(2, "upper", "variance", n=4), al.Normal(), 1),
+    ],
+)
+def test_simulation_agrees_with_the_exact_average(chart, process, change_point):
+    options = {"phase1": al.Phase1(60), "shift": 0.1, "change_point": change_point}
+    truth, simulated = al.arl(chart, method="exact", **options), al.arl(chart, process, **options, **SIMULATE)
+    for name in ("arl", "sdrl", "sdarl"):
+        assert_within(simulated, float(truth[name]), name)
+
+
+@pytest.mark.parametrize("process", [al.Normal(corr=0.5), al.Contaminated(0, corr=0.5)])
+def test_the_first_sample_of_a_chi_square_chart_has_hotellings_law(process):
+    m, n, p, df = 12, 4, 3, 12 * 3
+    with pytest.warns(al.ArlsimWarning, match="capped"):
+        law = al.distribution(al.ChiSquare(p, 6, n=n), process, phase1=al.Phase1(m), t=1, max_run=1, **SIMULATE)
+    assert_within(law, stats.f.cdf(6 * m / (m + 1) * (df - p + 1) / (df * p), p, df - p + 1), "survival")
+
+
+@pytest.mark.parametrize("method", ["exact", "simulate"])
+def test_an_infinite_arl_is_inf_and_quantiles_still_exist(method):
+    options = {"phase1": al.Phase1(10), "method": method, "seed": 1, "reps": 20_000}
+    assert al.arl(al.Shewhart(3), **options).arl == math.inf
+    law = al.distribution(al.Shewhart(3), prob=0.5, t=1, **options)
+    assert law.arl == math.inf > law.quantiles
+    assert_within(law, 1 - 2 * stats.t.sf(3 / math.sqrt(1.1), 9), "survival", 1e-9)
+
+
+def test_an_infinite_variance_is_inf_and_a_simulation_warns():
+    result = al.arl(al.Shewhart(3), phase1=al.Phase1(15))
+    assert result.arl < math.inf == result.sdrl == result.sdarl
+    with pytest.warns(al.ArlsimWarning, match="heavy a tail"):
+        al.arl(al.Shewhart(2), al.Contaminated(0), phase1=al.Phase1(8), reps=20_000, seed=1)
+
+
+@pytest.mark.parametrize("estimate", ["both", "mean", "sd"])
+def test_the_guarantee_holds_at_its_rate(estimate):
+    found = al.calibrate(al.Shewhart(n=5), arl0=200, phase1=al.Phase1(25, estimate=estimate), guarantee=0.9)
+    data = np.random.default_rng(1).standard_normal((40_000, 25, 5))
+    u = data.mean(axis=(1, 2)) * math.sqrt(5) * (estimate != "sd")
+    v = np.sqrt(data.var(axis=2, ddof=1).mean(axis=1)) if estimate != "mean" else 1.0
+    arls = conditional_shewhart(float(found.limit), u, v)
+    for bound, share in ((200, 0.9), (float(found.conditional_arl_50), 0.5), (float(found.conditional_arl_95), 0.05)):
+        assert abs(np.mean(arls >= bound) - share) < Z * math.sqrt(share * (1 - share) / len(data))
+
+
+def test_a_simulated_guarantee_agrees_with_the_exact_one():
+    options = {"arl0": 50, "phase1": al.Phase1(50), "guarantee": 0.8}
+    truth = al.calibrate(al.EWMA(0.3), **options)
+    simulated = al.calibrate(al.EWMA(0.3), reps=50_000, **options, **SIMULATE)
+    assert_within(simulated, float(truth.limit), "limit")
+    assert_within(simulated, float(truth.conditional_arl_75), "conditional_arl_75")
+    assert simulated.limit_error < 0.03
+
+
+def test_what_phase1_cannot_do_is_refused():
+    with pytest.raises(al.ArgumentError, match="needs phase1"):
+        al.calibrate(al.EWMA(), arl0=100, guarantee=0.9)
+    with pytest.raises(al.ArgumentError, match="no steady state"):
+        al.arl(al.EWMA(limit=3), phase1=al.Phase1(50), change_point="steady")
+    with pytest.raises(al.ArgumentError, match="too few"):
+        al.arl(al.ChiSquare(5, 15), phase1=al.Phase1(4))
