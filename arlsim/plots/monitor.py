@@ -4,12 +4,14 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from arlsim.plots.curves import title
+from arlsim.plots.curves import log_scale, title
 from arlsim.plots.samples import line, marks, series
 from arlsim.reading.data import listed
 from arlsim.results import question_of
 
 _MOST_NOTES = 6
+# Values are drawn up to this multiple of the limit.
+_CEILING = 1e9
 
 
 def _curves(result: xr.Dataset) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
@@ -31,6 +33,11 @@ def _curves(result: xr.Dataset) -> tuple[dict[str, np.ndarray], dict[str, np.nda
 def draw(result: xr.Dataset, figure: Figure) -> None:
     axes, samples, signal = figure.subplots(), result["sample"].values, result["signal"].values
     curves, lines = _curves(result)
+    plain = curves.keys() == {"statistic"} and "centre" not in lines and "ucl" in lines
+    if plain and curves["statistic"].min() >= 0 and 0 < 100 * (limit := lines["ucl"].max()) < curves["statistic"].max():
+        # A Shiryaev-Roberts statistic grows exponentially after a change, and would flatten all before it.
+        curves["statistic"] = np.minimum(curves["statistic"], _CEILING * limit)
+        log_scale(axes.yaxis)
     for name, values in curves.items():
         series(axes, samples, values, name)
     for name, values in lines.items():
@@ -47,9 +54,6 @@ def draw(result: xr.Dataset, figure: Figure) -> None:
             note = textwrap.shorten(str(result["diagnosis"].values[i]), 50)
             offset = (-6 if side == "right" else 6, 0)
             axes.annotate(note, (samples[i], outermost[i]), offset, textcoords="offset points", ha=side, size="small")
-    if "centre" not in lines and both.min() >= 0 and 0 < 100 * (limit := lines.get("ucl", both).max()) < both.max():
-        # Such as a Shiryaev-Roberts statistic after a change, which would flatten all before it.
-        axes.set_yscale("symlog", linthresh=limit, linscale=max(1.0, min(np.log10(both.max() / limit), 300) / 2))
     question = question_of(result)
     source = f"{question['data']['name']}: {listed(question['columns'], 5)}"
     in_units = "raw_statistic" in result and "upper" not in result

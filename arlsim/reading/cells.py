@@ -6,6 +6,7 @@ import contextlib
 import math
 import numbers
 import re
+import unicodedata
 from collections.abc import Iterable
 from typing import Any
 
@@ -25,6 +26,11 @@ _TO_PYTHON = {
 }
 _FULL_WIDTH = {0xFEE0 + code: code for code in range(ord("+"), ord("9") + 1)}
 _MISSING = re.compile(r"|nan|n/?a|n\.a\.|null|none|nat|<na>|missing|[-\u2013\u2014?.*]+|#n/?a|#[\w/]+[!?]", re.I)
+
+
+def name_key(name: Any) -> str:
+    """Names match whatever their letter case, spacing or way of writing accents."""
+    return " ".join(unicodedata.normalize("NFKC", str(name)).casefold().split())
 
 
 def is_missing(cell: Any) -> bool:

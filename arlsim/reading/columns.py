@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 import re
-import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from arlsim.errors import ArgumentError, FileError, UnknownNameError, warn
-from arlsim.reading.cells import decimal_mark, is_missing, is_number, to_numbers
+from arlsim.reading.cells import decimal_mark, is_missing, is_number, name_key, to_numbers
 from arlsim.reading.grid import HEAD
 
 _GROUPS = ("subgroup", "sample", "group", "batch", "lot")
@@ -24,16 +23,12 @@ _LABEL = re.compile(
 _RISING = re.compile(r"(.*[ _])?(date|datum|timestamp)|datetime|time|day|week|month|year|period|t|i|no\.?|nr\.?|#")
 
 
-def _key(name: Any) -> str:
-    return " ".join(unicodedata.normalize("NFKC", str(name)).casefold().split())
-
-
 def find_column(table: pd.DataFrame, wanted: str | int) -> str:
     """By its name, whatever the letter case, or by its number from 1."""
     names = list(table.columns)
     if str(wanted) in names:
         return str(wanted)
-    if len(alike := [name for name in names if _key(name) == _key(wanted)]) == 1:
+    if len(alike := [name for name in names if name_key(name) == name_key(wanted)]) == 1:
         return alike[0]
     if isinstance(wanted, int) and 1 <= wanted <= len(names):
         return names[wanted - 1]
@@ -50,7 +45,9 @@ def _labels_rows(name: str, cells: list[Any]) -> bool:
     whole, steps = (values % 1 == 0).all(), np.diff(values)
     counts_up = whole and len(values) > 3 and (steps == 1).all()
     rising = len(values) > 1 and (steps >= 0).all()
-    return bool(counts_up or (whole and _LABEL.fullmatch(_key(name))) or (rising and _RISING.fullmatch(_key(name))))
+    return bool(
+        counts_up or (whole and _LABEL.fullmatch(name_key(name))) or (rising and _RISING.fullmatch(name_key(name)))
+    )
 
 
 def data_columns(table: pd.DataFrame, without: str | None) -> list[str]:
@@ -71,7 +68,7 @@ def data_columns(table: pd.DataFrame, without: str | None) -> list[str]:
 def group_column(table: pd.DataFrame, without: Sequence[str]) -> str | None:
     """A column whose name says that it marks subgroups, and whose values repeat."""
     for word, name in itertools.product(_GROUPS, table.columns):
-        if name not in without and re.fullmatch(word + _NUMBERED, _key(name)):
+        if name not in without and re.fullmatch(word + _NUMBERED, name_key(name)):
             cells = [cell for cell in table[name].to_numpy()[:HEAD] if not is_missing(cell)]
             if 1 < len(set(cells)) < len(table[name][:HEAD]) or len(set(cells)) == 1 < len(table) - HEAD:
                 return name

@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import itertools
+import math
 import re
 from collections import Counter
 
@@ -12,12 +13,11 @@ import numpy as np
 import pandas as pd
 
 from arlsim.errors import FileError
-from arlsim.reading.cells import is_number
+from arlsim.reading.cells import is_number, to_number
 from arlsim.reading.grid import HEAD, Grid, check_size
 
 # For a text of one column: a separator that it does not hold.
 _NO_SEPARATOR = "\x1f"
-_DECIMAL_COMMA = re.compile(r"\s*[-+]?\d[\d.\u00a0\u202f]*(,\d+([eE][-+]?\d+)?)?\s*")
 
 
 def read_delimited(text: str, name: str, separator: str | None, decimal: str | None) -> Grid:
@@ -70,10 +70,11 @@ def _find_separator(text: str, name: str, decimal: str | None) -> str:
     if best != "," or decimal == ".":
         return best
     # 12,5 is one number or two, and only a header can tell which.
-    first = next((i for i, line in enumerate(lines) if _DECIMAL_COMMA.fullmatch(line)), len(lines))
-    body = [line for line in lines[first:] if "," in line]
-    if not body or not all(_DECIMAL_COMMA.fullmatch(line) for line in body) or (first and "," in lines[first - 1]):
+    single = [not math.isnan(to_number(line, ",")) for line in lines]
+    first = single.index(True) if any(single) else len(lines)
+    body = [i for i in range(first, len(lines)) if "," in lines[i]]
+    if not body or not all(single[i] for i in body) or (first and "," in lines[first - 1]):
         return ","
     if first or decimal == ",":
         return _NO_SEPARATOR
-    raise FileError(f"{name}: {body[0].strip()!r} is one number or two; give decimal=',' or separator=','")
+    raise FileError(f"{name}: {lines[body[0]].strip()!r} is one number or two; give decimal=',' or separator=','")

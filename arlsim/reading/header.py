@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from arlsim.errors import FileError, warn
-from arlsim.reading.cells import is_missing, is_number, to_number
+from arlsim.reading.cells import is_missing, is_number, name_key, to_number
 
 _UNIT = re.compile(
     r"\(.*\)|\[.*\]|-?|[%‰]|°\s?\w?|units?|pcs|count|inch(es)?|in|ft|lbs?|oz|psi|bar|ppm|rpm|min|sec|h|days?|deg\w*"
@@ -27,11 +28,15 @@ def is_units(row: np.ndarray) -> bool:
     return dashes or (not any(map(is_number, cells)) and 2 * sum(fits) > len(fits))
 
 
-def find_header(head: np.ndarray, rows: np.ndarray, name: str) -> tuple[int | None, int]:
+def find_header(head: np.ndarray, rows: np.ndarray, name: str, expected: Sequence[str]) -> tuple[int | None, int]:
     """The places in ``head`` of the header, if there is one, and of the first data.
 
     ``head`` holds the first rows that are not empty, and ``rows`` their numbers in the file.
+    The only row that has all the ``expected`` names is the header.
     """
+    wanted = {name_key(word) for word in expected if not is_number(word)}
+    if wanted and len(found := [i for i, row in enumerate(head) if wanted <= set(map(name_key, row))]) == 1:
+        return found[0], found[0] + 1
     filled, numbers = head != "", np.vectorize(is_number, otypes=[bool])(head)
     widths, lower = filled.sum(axis=1), slice(len(head) // 2, None)
     numeric = 2 * numbers[lower].sum(axis=0) >= np.maximum(filled[lower].sum(axis=0), 1)
@@ -48,9 +53,11 @@ def find_header(head: np.ndarray, rows: np.ndarray, name: str) -> tuple[int | No
     ]
     start = int(has_numbers.argmax())
     for i in names:
-        # Lines such as "Lot:, 12" have numbers too. They are narrower than the header, or set apart from it.
+        # Lines such as "Lot:, 12" have numbers too. They are narrower than the header, or marked as details.
         details = i > start and not numbers[:i, 0].any() and widths[:i].max() <= 2 and not _has_data(head[i])
-        if details and (widths[i] > 2 or rows[i] > rows[i - 1] + 1) and has_numbers[i:].any():
+        keyed = all(str(key).endswith((":", "=")) for key in head[:i, 0][has_numbers[:i]])
+        apart = rows[i] > rows[i - 1] + 1 and start - 1 not in [j for j in names if widths[j] == 2]
+        if details and (widths[i] > 2 or keyed or apart) and has_numbers[i:].any():
             start = i + int(has_numbers[i:].argmax())
             break
     names = [i for i in names if i < start and (widths[i] > 1 or len(numeric) == 1 or to_name[filled[i]].any())]
@@ -61,8 +68,6 @@ def find_header(head: np.ndarray, rows: np.ndarray, name: str) -> tuple[int | No
     place = max(names, key=lambda i: (widths[i], not _has_data(head[i]), not is_units(head[i]), i))
     if rivals := [i for i in names if i < place and widths[i] == widths[place] and rows[i] + 1 == rows[i + 1]]:
         warn(f"{name}: row {rows[place]} was taken as the header, not row {rows[rivals[-1]]}; header chooses")
-    elif numbers[:place].any():
-        warn(f"{name}: the rows above the header in row {rows[place]} were left out, with their numbers")
     return place, place + 1
 
 

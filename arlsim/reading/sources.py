@@ -82,7 +82,7 @@ def read_data(source: Any, columns: Any = None, **options: Any) -> Data:
         from arlsim.reading.tables import read_table
 
         layout = {name: getattr(reading, name) for name in ("sheet", "header", "rows", "separator", "encoding")}
-        expected = [name for name in (*reading.names, reading.subgroup) if isinstance(name, str)]
+        expected = [name for name in (*reading.names, reading.subgroup) if isinstance(name, str) and name != "none"]
         return _from_table(read_table(source, **layout, decimal=reading.decimal, expected=expected), reading, True)
     for name in ("header", "sheet", "separator", "encoding"):
         if getattr(reading, name) is not None:
@@ -157,7 +157,7 @@ def _from_table(table: pd.DataFrame, reading: Reading, labelled: bool, size: int
     if group is not None:
         # A label is often written on the first row of its subgroup only.
         cells = table[group].astype(object)
-        blank = {cell for cell in cells.unique() if is_missing(cell)}
+        blank = {cell for cell in cells.unique() if not str(cell).isdigit() and is_missing(cell)}
         groups = cells.mask(cells.isin(blank)).ffill().fillna("").to_numpy()
     values.flags.writeable = False
     return Data(values, tuple(names), table.index.to_numpy(), source, groups, group, guessed, size, labelled)

@@ -51,7 +51,7 @@ def read_table(
     Cells stay as they were written: trimmed text, "" if empty, or a workbook's own numbers and dates.
     ``arlsim.reading.columns.numbers`` turns columns into numbers. Titles and empty rows are passed over; units
     and totals are left out with a warning. ``header`` is the row of the names, or 0 for none, and ``rows`` the
-    first and last row to keep. ``expected`` column names help to tell a legacy code page.
+    first and last row to keep. ``expected`` column names help to tell the header and a legacy code page.
     """
     content, name = read_bytes(path), clean_name(Path(path).name)
     if not content.strip():
@@ -66,7 +66,7 @@ def read_table(
         raise FileError(f"{name} is not an xlsx workbook, so it has no sheet {sheet!r}")
     else:
         grid = read_delimited(decode(content, name, encoding, expected), name, separator, decimal)
-    return _table(grid, header, rows)
+    return _table(grid, header, rows, expected)
 
 
 def _trimmed(column: np.ndarray) -> list[Any]:
@@ -75,7 +75,7 @@ def _trimmed(column: np.ndarray) -> list[Any]:
     return [cell.strip() if isinstance(cell, str) else cell for cell in column]
 
 
-def _table(grid: Grid, header: int | None, span: Sequence[int] | None) -> pd.DataFrame:
+def _table(grid: Grid, header: int | None, span: Sequence[int] | None, expected: Sequence[str]) -> pd.DataFrame:
     name, cells = grid.name, np.empty(grid.cells.shape, dtype=object, order="F")
     for j, column in enumerate(grid.cells.T):
         cells[:, j] = _trimmed(column)
@@ -84,10 +84,12 @@ def _table(grid: Grid, header: int | None, span: Sequence[int] | None) -> pd.Dat
     if not len(rows):
         raise FileError(f"{name} is empty")
     if header is None:
-        place, start = find_header(cells[np.ix_(rows[:HEAD] - 1, columns)], rows, name)
+        place, start = find_header(cells[np.ix_(rows[:HEAD] - 1, columns)], rows, name, expected)
         header, body = 0 if place is None else rows[place], rows[start:]
         if place is None and start:
             warn(f"{name} seems to have no header, and the rows above row {rows[start]} were left out")
+        elif place and any(map(is_number, cells[rows[:place] - 1].ravel())):
+            warn(f"{name}: the rows above the header in row {header} were left out, with their numbers")
     elif header and header not in rows:
         raise FileError(f"{name}: row {header} is empty, so it cannot be the header")
     else:
@@ -101,6 +103,8 @@ def _table(grid: Grid, header: int | None, span: Sequence[int] | None) -> pd.Dat
     if grid.fields is not None:
         _check_fields(name, grid.fields, filled, header or body[0], body)
     columns = np.flatnonzero(filled[np.r_[body, header or body[0]] - 1].any(axis=0))
+    if len(columns) == 1 and len(gaps := np.flatnonzero(np.diff(body) > 1)):
+        warn(f"{name}: the empty row {body[gaps[0]] + 1} was passed over; in one column it may be a missing value")
     names = [(clean_name(cells[header - 1, j]) if header else "") or f"column {j + 1}" for j in columns]
     table = pd.DataFrame(cells[np.ix_(body - 1, columns)], pd.Index(body, name="row"), distinct(names), dtype=object)
     table.attrs = {"name": name, "separator": grid.separator}
