@@ -60,4 +60,6 @@ from .statistics.custom import CustomStatistic as CustomStatistic
 from .sweeps.running import sweep as sweep
 from .sweeps.store import merge as merge
 from .sweeps.store import status as status
+from .sweeps.study_file import read_study as read_study
+from .user.errors import FunctionError as FunctionError
 from .versions import __version__ as __version__

@@ -143,7 +143,10 @@ class Calibrator:
             reps,
         )
 
-    def _root(self, build: Build, measure: Measure, floor: float, tolerance: float) -> RisingRoot:
+    def _root(
+        self, build: Build, measure: Measure, floor: float, tolerance: float, follow_error: bool = False
+    ) -> RisingRoot:
+        """With ``follow_error`` the search asks for no more digits than the measure has."""
         target = self.target
 
         def excess(x: float) -> float:
@@ -151,9 +154,13 @@ class Calibrator:
                 scenario = self.scenario.replace(chart=build(x))
                 if target.arl0 and not target.guarantee and engines.tail_index(scenario) <= 1:
                     return math.inf
-                return math.log(target.as_length(measure(scenario)[0]) / target.as_length(target.value))
+                value, error = measure(scenario)
+            if follow_error:
+                root.tolerance = max(tolerance, min(1e-4, _noise(target, value, error) / 10))
+            return math.log(target.as_length(value) / target.as_length(target.value))
 
-        return RisingRoot(excess, floor, tolerance)
+        root = RisingRoot(excess, floor, tolerance)
+        return root
 
     def _search(
         self,
@@ -166,7 +173,7 @@ class Calibrator:
         probe: float,
         reps: int = 0,
     ) -> Calibration:
-        target, root = self.target, self._root(build, measure, floor, tolerance)
+        target, root = self.target, self._root(build, measure, floor, tolerance, method == "exact")
         try:
             x = root.solve(guess, probe)
         except NoRootError as failure:
@@ -178,7 +185,7 @@ class Calibrator:
         chart = build(x)
         scenario = self.scenario.replace(chart=chart)
         value, error = measure(scenario)
-        noise = abs(math.log(target.as_length(value + error) / target.as_length(value))) + tolerance
+        noise = _noise(target, value, error) + tolerance
         # A miss within the numerical error is no jump.
         root.tolerance = max(tolerance, 4 * noise) if method != "simulate" else tolerance
         noise += abs(root.at(x)) if abs(root.at(x)) <= root.tolerance and method != "simulate" else 0.0
@@ -203,6 +210,11 @@ class Calibrator:
             reason = f"false alarms are {'rarer' if excess > 0 else 'more frequent'} than that at every limit"
             reason += f" (the nearest ARL is {nearest})" if nearest else ""
         return UnreachableTargetError(f"no limit gives {target}: {reason}")
+
+
+def _noise(target: Target, value: float, error: float) -> float:
+    """The error of a measure, as a relative error of the run length."""
+    return abs(math.log(target.as_length(value + error) / target.as_length(value))) if value < math.inf else 0.0
 
 
 def _nudged(calibration: Calibration, errors: float) -> Chart:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 import sys
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
@@ -12,7 +13,7 @@ import numpy as np
 import arlsim
 from arlsim.charts.base import Chart
 from arlsim.definition import to_json
-from arlsim.errors import ArgumentError, warn
+from arlsim.errors import ArgumentError, ArlsimError, warn
 from arlsim.processes.base import Process
 from arlsim.versions import FORMAT_VERSION, STREAM_VERSION, __version__
 
@@ -96,6 +97,8 @@ def repeat(result: xr.Dataset) -> xr.Dataset:
         raise ArgumentError(f"a result of {name} cannot be repeated from its attributes alone")
     if result.attrs.get("stream_version") != STREAM_VERSION:
         warn("the result was made with another stream_version, so simulated numbers will differ within their errors")
+    if name == "sweep":
+        arguments.pop("charts", None)
     return getattr(arlsim, name)(**arguments)
 
 
@@ -103,6 +106,11 @@ def describe(result: xr.Dataset) -> str:
     """One line that says which chart watched which process."""
     question = question_of(result)
     try:
-        return f"{Chart.from_dict(question['chart'])!r} on {Process.from_dict(question['process'])!r}"
-    except (ArgumentError, KeyError, TypeError):
+        chart, process = (
+            repr(kind.from_dict(question[part])) if question[part] else f"each {part}"
+            for part, kind in (("chart", Chart), ("process", Process))
+        )
+    except (ArlsimError, KeyError, TypeError):
         return str(question["name"])
+    swept = f", swept over {', '.join(question['over'])}" if question.get("over") else ""
+    return re.sub(r"\d+\.\d{9,}(e[-+]\d+)?", lambda long: f"{float(long[0]):.6g}", f"{chart} on {process}") + swept

@@ -51,7 +51,7 @@ def test_cases_from_the_field(chart, shift, printed):
 
 
 def test_limits_from_the_field():
-    assert al.calibrate(al.CUSUM(0.075, sided="upper"), arl0=370).limit == pytest.approx(11.9270, abs=5e-5)
+    assert float(al.calibrate(al.CUSUM(0.075, sided="upper"), arl0=370).limit) == pytest.approx(11.9270, abs=5e-5)
     assert al.calibrate(al.CUSUM(0.5), false_alarm=0.03, horizon=1000).limit == pytest.approx(9.24, abs=5e-3)
     assert 1 - al.distribution(al.CUSUM(0.5, 5), t=1000).survival == pytest.approx(0.885, abs=5e-4)
 

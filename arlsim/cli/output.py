@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -42,13 +43,13 @@ class Output:
             plots.picture_format(wanted.plot)
         return wanted
 
-    def emit(self, result: xr.Dataset) -> None:
+    def emit(self, result: xr.Dataset, show: Callable[[xr.Dataset], None] | None = None) -> None:
         # Whichever of these fails, the result has reached the user by the other.
         try:
             if self.as_json:
                 click.echo(json.dumps(_strict(result.to_dict()), allow_nan=False))
             else:
-                print_tables(result)
+                (show or print_tables)(result)
         finally:
             if self.output:
                 files.save(result, self.output)

@@ -24,7 +24,8 @@ DEFAULT_STATES = 101
 class Route:
     """An exact method for a whole scenario: ``law(level)`` converges as a ``Model`` does.
 
-    ``more(law)`` gives further estimates for ``arl``, which are refined with it.
+    ``more(law)`` gives further estimates for ``arl``, which are refined with it. ``unit`` is what one step of
+    the law counts for, where that is a length of time.
     """
 
     law: Callable[[int], RunLength]
@@ -33,6 +34,7 @@ class Route:
     error: float = 0.0
     extras: Mapping[str, float] = field(default_factory=dict)
     more: Callable[[RunLength], Mapping[str, float]] | None = None
+    unit: float = 1.0
 
 
 def chart_model(chart: Chart, sampling: Sampling, regimes: list[Regime], settings: Settings) -> Model:

@@ -67,7 +67,8 @@ def _converged(
                 truth, _ = refine(route(scenario, finer), arrays)
                 own = np.abs(truth - values) / 2
             errors = np.where(truth == values, 0.0, np.abs(truth - values)) + own
-    return dict(zip(names, zip(values.tolist(), errors.tolist(), strict=True), strict=True)), found
+    units = [(scenario.per_sample * found.unit) if name in ("arl", "sdrl", "sdarl") else 1.0 for name in names]
+    return dict(zip(names, zip((values * units).tolist(), (errors * units).tolist(), strict=True), strict=True)), found
 
 
 def _moments(law: RunLength, order: int, index: float) -> dict[Any, tuple[float, float]]:
@@ -80,8 +81,7 @@ def _answer(scenario: Scenario, settings: Settings, found: dict[Any, tuple[float
     answer = blank(scenario, "markov" if settings.method == "markov" else "exact")
     for name, (value, error) in found.items():
         if isinstance(name, str):
-            unit = scenario.per_sample if name.endswith("rl") else 1
-            answer[name], answer[f"{name}_error"] = value * unit, error * unit
+            answer[name], answer[f"{name}_error"] = value, error
     return answer
 
 
@@ -128,15 +128,13 @@ def distribution(
 
 def measure(scenario: Scenario, settings: Settings, within: float | None) -> tuple[float, float]:
     """For a calibration: the ARL, or P(RL > within), and its error."""
-    unit = scenario.per_sample
     if within is None:
         if answer := quick.arl(scenario, settings):
             return answer["arl"], answer["arl_error"]
-        value, error = _converged(scenario, settings, lambda law, _: _moments(law, 1, math.inf))[0]["arl"]
-        return value * unit, error * unit
+        return _converged(scenario, settings, lambda law, _: _moments(law, 1, math.inf))[0]["arl"]
     if scenario.unit == "time":
         raise NoExactMethodError("there is no exact law of the time to a signal")
-    steps = max(1, int(within // unit))
+    steps = max(1, int(within // scenario.per_sample))
     # The probability of an alarm may be small, and it is the one that must have its digits.
     found, _ = _converged(scenario, settings, lambda law, _: {"alarm": (1 - law.survival(steps), _SURVIVAL_FLOOR)})
     return 1 - found["alarm"][0], found["alarm"][1] + 1e-15

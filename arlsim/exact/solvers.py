@@ -100,14 +100,23 @@ def _iterative(chain: Chain) -> Solve:
     leaving = exits + matrix @ np.ones(size)
 
     def product(x: np.ndarray, from_left: bool) -> np.ndarray:
-        return leaving * x - (x @ matrix if from_left else matrix @ x)
+        if from_left:
+            return leaving * x - x @ matrix
+        # Long run lengths are nearly equal in most states. What they share leaves by the exits alone.
+        rest = x - x[0]
+        return exits * x[0] + leaving * rest - matrix @ rest
 
     def solve(b: np.ndarray, from_left: bool) -> np.ndarray:
-        operator = LinearOperator((size, size), lambda x: product(x, from_left), dtype=float)
-        x, _ = gmres(operator, b, rtol=1e-11, restart=min(size, 300), maxiter=3)
-        # Rounding alone leaves a residual of about 1e-16 times the ARL.
-        if not np.linalg.norm(b - product(x, from_left)) <= 1e-8 * np.linalg.norm(b):
-            raise NoExactMethodError("the run length is too long for the iterative solver of this chain")
-        return x
+        operator, norm = LinearOperator((size, size), lambda x: product(x, from_left), dtype=float), np.linalg.norm
+        x, residual = np.zeros(size), b
+        for _ in range(8):
+            correction, _ = gmres(operator, residual, rtol=1e-11, restart=min(size, 400), maxiter=1)
+            x += correction
+            residual = b - operator @ x
+            # Rounding leaves a residual of about 1e-16 times x. From the left only the direction of x is used.
+            settled = from_left or np.abs(correction).max() <= 1e-11 * np.abs(x).max()
+            if norm(residual) <= 1e-10 * norm(b) + settled * 1e-14 * norm(x):
+                return x
+        raise NoExactMethodError("the run length is too long for the iterative solver of this chain")
 
     return solve

@@ -83,6 +83,10 @@ class Process(Definition):
         """Of the n p standardised numbers of a subgroup, item by item; None if the items are independent."""
         return None
 
+    def subgroups(self, n: int, p: int) -> np.ndarray | None:
+        """All standardised subgroups, if the process picks them from a list with equal chances."""
+        return None
+
     def mean_covariance(self, n: int, p: int) -> np.ndarray:
         """Of the mean of n standardised items."""
         full = self.subgroup_covariance(n, p)

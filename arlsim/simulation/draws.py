@@ -17,6 +17,7 @@ from arlsim.simulation.machine import Stream
 from arlsim.simulation.reference import restandardised
 from arlsim.source import Source
 from arlsim.statistics.base import Statistic
+from arlsim.user.stages import guard
 from arlsim_kernels import transforms
 
 
@@ -105,6 +106,7 @@ def make_job(
         items = source.raw_items
         timer = source.plan.add(transforms.timer, [items.width, not time_from_start], items, state=[0.0])
     outputs = chart.stages(source)
+    guard(source.plan, outputs["score"])
     cap = max(1, settings.max_run // scenario.per_sample) if settings.max_run else math.inf
     assert settings.seed is not None
     return Job(

@@ -11,6 +11,7 @@ import numpy as np
 from arlsim.errors import ArlsimError, BudgetError
 from arlsim.plan import Plan, Signal
 from arlsim.simulation.machine import Machine, Stream
+from arlsim.user.stages import raise_failure
 from arlsim_kernels import driver
 from arlsim_kernels.layout import AGE, FINISHED, LANES, MAX_BLOCK, OWNER, RECORDS, STEPS
 
@@ -109,6 +110,10 @@ def run_batch(
         if unfinished:
             ages = machine.memory[AGE, machine.memory[OWNER] >= 0]
             budget.check(counters[STEPS], counters[FINISHED], ages.max())
-    if np.isnan(ends[1]).any():
+    if (failed := np.flatnonzero(np.isnan(ends[1]))).size:
+        if len(runs) > 1:
+            # Alone, the run keeps its lane, and with it the note of what went wrong.
+            run_batch(job, runs[failed[0] :][:1], block, budget)
+        raise_failure(job.plan, machine.arguments[0], machine.memory[:, :1])
         raise ArlsimError("the chart's plotted value became NaN in a simulated run")
     return Batch(ends[0], ends[1], ends[2:], np.concatenate(kept), int(counters[STEPS]))

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from arlsim.plan import Plan, Signal
+from arlsim.user.stages import raise_failure
 from arlsim_kernels import driver
 from arlsim_kernels.layout import CLOCK_ROWS, FRESH, GENERATOR_ROWS, LANES, MAX_BLOCK, STRIDE
 
@@ -97,4 +98,5 @@ def trace(
             values = np.array(data[t : t + piece], dtype=float, order="C")
             driver.trace(*machine.arguments, block, machine.row(entry), values, machine.rows(outputs), part)
             out[start : start + count, t : t + piece] = part
+        raise_failure(plan, machine.arguments[0], machine.memory[:, :count], samples)
     return out

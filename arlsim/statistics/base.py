@@ -94,6 +94,10 @@ def check_statistic(name: str, value: Any) -> str | Statistic:
         return value
     if isinstance(value, str) and checks.word(value) in built_in():
         return checks.word(value)
+    if isinstance(value, Mapping):
+        from arlsim.statistics.custom import CustomStatistic
+
+        return CustomStatistic.from_dict(value)
     raise UnknownNameError(name, value, sorted(built_in()))
 
 
