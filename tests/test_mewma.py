@@ -130,6 +130,16 @@ def test_singular_estimates_are_counted():
     assert float(al.arl(chart, **options).not_positive_definite) == pytest.approx(np.minimum(lengths, 4).mean())
 
 
+def test_phase1_estimates_the_covariance_of_means_but_leaves_signs_unmixed():
+    options = {"process": al.Normal(corr=0.8), "reps": 500, "seed": 1, "shift": 1}
+
+    def lengths(chart):
+        return al.simulate(chart, phase1=al.Phase1(30), **options).run_length.values
+
+    np.testing.assert_array_equal(lengths(al.MEWMA(2, 1, 8, n=5)), lengths(al.ChiSquare(2, 8, n=5)))
+    assert not al.MEWMA(statistic="sign").whitens
+
+
 def test_a_variable_without_variance_is_left_out():
     data = np.random.default_rng(1).standard_normal((20, 3, 2))
     data[:, :, 1] = 0.1

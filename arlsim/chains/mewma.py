@@ -16,8 +16,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from arlsim.chains.chain import Chain, Model, check_size
-from arlsim.processes.base import Regime, Sampling
-from arlsim.statistics.base import Statistic
 
 # Between nodes, in standard deviations of X. The error of a row sum falls like exp(-2 pi**2 / spacing**2).
 SPACINGS = (1.0, 0.89, 0.79, 0.7, 0.62)
@@ -52,30 +50,8 @@ class Grid(NamedTuple):
     weights: np.ndarray
 
 
-def spherical_steps(statistic: Statistic, sampling: Sampling, regimes: Sequence[Regime]) -> list[Step] | None:
-    """The whitened statistic under each regime, if all are spherical normals with their means on one line."""
-    own = statistic.normal_form(sampling, sampling)
-    if own is None:
-        return None
-    whitener, means, sds = np.linalg.inv(np.linalg.cholesky(statistic.correlation(sampling))), [], []
-    for regime in regimes:
-        process, form = regime.sampling.process, statistic.normal_form(sampling, regime.sampling)
-        if not (form and process.gaussian and process.independent) or np.ptp(regime.factor) > 1e-12 * regime.factor[0]:
-            return None
-        covariance = whitener @ form[1] @ whitener.T
-        if abs(covariance / covariance[0, 0] - np.eye(sampling.p)).max() > 1e-10:
-            return None
-        means.append(whitener @ own[0] @ regime.offset)
-        sds.append(regime.factor[0] * math.sqrt(covariance[0, 0]))
-    longest = max(means, key=np.linalg.norm)
-    heading = longest / (np.linalg.norm(longest) or 1.0)
-    if any(np.linalg.norm(mean - mean @ heading * heading) > 1e-12 * np.linalg.norm(longest) for mean in means):
-        return None
-    return [Step(float(mean @ heading), sd) for mean, sd in zip(means, sds, strict=True)]
-
-
 def model(p: int, lam: float, limit: float, exact_variance: bool, steps: Sequence[Step]) -> Model:
-    """For p of 2 or more, and one Step for each regime."""
+    """For p of 2 or more, and one Step for each regime. Their shifts must lie on one line."""
     radius, sd = math.sqrt(limit / (lam * (2 - lam))), min(step.sd for step in steps)
     radial = not any(step.shift for step in steps)
 

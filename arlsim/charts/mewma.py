@@ -16,7 +16,7 @@ from arlsim.plan import Signal
 from arlsim.processes.base import Process, Regime, Sampling
 from arlsim.source import Source
 from arlsim.statistics.sign_moments import TIE
-from arlsim.statistics.signs import Sign
+from arlsim.statistics.signs import Sign, SignStatistic
 
 if TYPE_CHECKING:
     from arlsim.scenario import Scenario
@@ -82,6 +82,11 @@ class MEWMA(Chart):
         return self.covariance == "pooled" or self.covariance in QUADRANT_RULES
 
     @property
+    def whitens(self) -> bool:  # type: ignore[override]
+        # Signs are those of the variables themselves, which an estimated covariance must not mix.
+        return self.covariance == "known" and not isinstance(self.reducer, SignStatistic)
+
+    @property
     def memory(self) -> float:
         return 2 / self.lam
 
@@ -100,14 +105,28 @@ class MEWMA(Chart):
         if self.p == 1:
             # Refuses a statistic that is not standardised, as a simulation does.
             self.reducer.correlation(sampling)
-            twin = EWMA(self.lam, math.sqrt(self.level), variance=self.variance, statistic=self.statistic, n=self.n)
-            return twin.replace(inclusive=self.inclusive).model(sampling, regimes)
-        steps = chains.spherical_steps(self.reducer, sampling, regimes)
-        if steps is None:
+            return self._as_ewma().model(sampling, regimes)
+        spheres = [self.reducer.spherical_form(sampling, regime) for regime in regimes]
+        steps = [chains.Step(*sphere) for sphere in spheres if sphere]
+        headings = {tuple(regime.offset) for regime in regimes if any(regime.offset)}
+        if len(steps) < len(regimes) or len(headings) > 1:
             return None
         if self.level == 0:
             return memoryless([1.0] * len(regimes))
         return chains.model(self.p, self.lam, self.level, self.variance == "exact", steps)
+
+    def _as_ewma(self) -> EWMA:
+        """The same chart at p = 1 with a known variance."""
+        shared: dict[str, Any] = {
+            "variance": self.variance,
+            "statistic": self.statistic,
+            "n": self.n,
+            "inclusive": self.inclusive,
+        }
+        return EWMA(self.lam, math.sqrt(self.level), **shared)
+
+    def barrier(self) -> tuple[float, float] | None:
+        return self._as_ewma().barrier() if self.p == 1 and not self.estimates else None
 
     def stages(self, source: Source) -> dict[str, Signal]:
         from arlsim_kernels.charts.mewma import estimating, mewma

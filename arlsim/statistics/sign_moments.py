@@ -97,7 +97,7 @@ def _listed_subgroups(subgroups: np.ndarray, ranked: bool) -> tuple[np.ndarray, 
     return counts.mean(axis=0), np.atleast_2d(np.cov(counts.T, ddof=0))
 
 
-def _correlated_items(sampling: Sampling, ranked: bool) -> tuple[float, np.ndarray]:
+def _correlated_items(sampling: Sampling, ranked: bool) -> tuple[np.ndarray, np.ndarray]:
     """Both statistics count the positive ones among some sums of items."""
     process, n, p, _ = sampling
     if not is_normal(process):
@@ -116,7 +116,7 @@ def _correlated_items(sampling: Sampling, ranked: bool) -> tuple[float, np.ndarr
             # The arcsine turns a rounding error of 1e-16 at r = 1 into one of 1e-8.
             covariance[a, b] += np.arcsin(np.where(abs(r) > 1 - 1e-14, np.sign(r), r)).sum() / (2 * math.pi)
         covariance[b, a] = covariance[a, b]
-    return len(first) / 2, covariance
+    return np.full(p, len(first) / 2), covariance
 
 
 def _terms(process: Process, p: int, ranked: bool) -> Terms:
@@ -172,6 +172,7 @@ def _scale_mixture_terms(process: Process, p: int, ranked: bool) -> Terms:
     return Terms(0.5, 0.5, uu, ug, gg, uu)
 
 
+@np.errstate(over="ignore")
 def _continuous_terms(process: Process, law: Law, ranked: bool) -> Terms:
     from scipy.integrate import quad
 
@@ -182,17 +183,16 @@ def _continuous_terms(process: Process, law: Law, ranked: bool) -> Terms:
             for a, b in itertools.pairwise(cuts)
         ]
         value, error = np.sum(parts, axis=0)
-        # The mass is known, so it shows a peak of the density that the quadrature has missed.
-        if not error < 1e-8 or (function is np.ones_like and abs(value - 1) > 1e-8):
-            raise _unknown(process, "its density cannot be integrated to eight digits")
-        return value
+        return value if error < 1e-8 else math.nan
 
     u = h = float(law.sf(0.0))
     ug = gg = 0.0
     if ranked and 0 < u < 1:
-        expect(np.ones_like, law.low)
         h = expect(lambda x: law.sf(-x), law.low)
         ug, gg = expect(lambda x: law.sf(-x), 0.0) - u * h, expect(lambda x: law.sf(-x) ** 2, law.low) - h * h
+        # The total mass shows a peak of the density that the quadrature has missed.
+        if math.isnan(h + ug + gg) or not abs(expect(lambda x: 1.0, law.low) - 1) < 1e-8:
+            raise _unknown(process, "its density cannot be integrated to eight digits")
     return Terms(u, h, *np.reshape([u * (1 - u), ug, gg, h * (1 - h)], (4, 1, 1)))
 
 

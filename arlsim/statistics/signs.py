@@ -57,7 +57,9 @@ class SignStatistic(Statistic):
         item = sign_moments.item_law(regime.sampling.process)
         if item is None or not sign_moments.independent_items(regime.sampling):
             return None
-        law = self.count_law(sampling.n, item, regime)
+        # Far out in a tail, some of scipy's laws overflow on the way to the right answer.
+        with np.errstate(over="ignore"):
+            law = self.count_law(sampling.n, item, regime)
         return law and law.moved(*self.standardiser(sampling)[0].tolist())
 
 
