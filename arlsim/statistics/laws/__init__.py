@@ -1,1 +1,1 @@
-"""Sampling laws of the statistics of dispersion and correlation."""
+"""Sampling laws of subgroup statistics."""
