@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 
-def assemble(rows: np.ndarray, columns: np.ndarray, weights: np.ndarray, states: int) -> Any:
-    """The matrix that sums these entries: an array if it is small or well filled, or else sparse."""
-    if states <= 200 or states**2 <= 4 * len(rows):
+def assemble(rows: np.ndarray, columns: np.ndarray, weights: np.ndarray, states: int, dense: int) -> Any:
+    """The matrix that sums these entries: an array up to ``dense`` states or if it is well filled, or else sparse."""
+    if states <= dense or states**2 <= 4 * len(rows):
         flat = rows.astype(np.int64) * states + columns
         return np.bincount(flat, weights, states * states).astype(float, copy=False).reshape(states, states)
     from scipy.sparse import csr_array

@@ -26,6 +26,7 @@ MAX_MOVES = 10_000_000
 # The probability of outlasting the layers, relative to that of a signal.
 _NEGLIGIBLE = 1e-13
 _SIGNAL = -1
+_DENSE = 250
 
 
 def _in_spacings(x: float, origin: float, spacing: float) -> Fraction:
@@ -182,11 +183,8 @@ def cusum(
         masses = masses if upper else masses[:, ::-1]
     entries = [(*np.nonzero(target >= 0), target[target >= 0], sign) for target, sign in targets]
     rows, columns = (np.concatenate([entry[i] for entry in entries]) for i in (0, 2))
-    chains = [
-        Chain(
-            assemble(rows, columns, np.concatenate([sign * row[atom] for _, atom, _, sign in entries]), len(signals)),
-            signals @ row,
-        )
-        for row in masses
-    ]
+    chains = []
+    for row in masses:
+        weights = np.concatenate([sign * row[atom] for _, atom, _, sign in entries])
+        chains.append(Chain(assemble(rows, columns, weights, len(signals), _DENSE), signals @ row))
     return Model(lambda level: chains, levels=1, error=10 * _NEGLIGIBLE)

@@ -24,6 +24,8 @@ MAX_MOVES = 4_000_000
 # What is left of the error is irregular, so two levels can agree by chance. This much is always reported.
 TOLERANCE = 2e-5
 _FIRST_CELLS = 48
+# A sparse factorisation of these chains fills in, and is slower than a dense one.
+_DENSE = 4000
 # The stationary probability beyond the barrier that stands in for an open side.
 _OUT_OF_REACH = 1e-10
 _SIGNS = np.array([-1.0, 1.0])
@@ -149,7 +151,7 @@ class _Grid:
         signals = np.tile((z < lower) | (z > upper), 2)
         return rows, np.tile(atoms, 2), signals, own.ravel(), np.tile(columns, (2, 1)), weights.reshape(-1, 2)
 
-    def chains(self, lower: float, upper: float) -> list[Chain]:
+    def chains(self, lower: float, upper: float, dense: int = 0) -> list[Chain]:
         """One step with these limits, under each regime."""
         moves = zip(self._from_points(lower, upper), self._from_cells(lower, upper), strict=True)
         rows, atoms, signals, parts, columns, weights = map(np.concatenate, moves)
@@ -157,7 +159,7 @@ class _Grid:
         sources, targets, weights = np.repeat(rows[on], 2), columns[on].ravel(), weights[on]
         return [
             Chain(
-                assemble(sources, targets, (masses[atoms[on], None] * weights).ravel(), self.states),
+                assemble(sources, targets, (masses[atoms[on], None] * weights).ravel(), self.states, dense),
                 np.bincount(rows[signals], masses[atoms[signals]] * parts[signals], self.states).astype(float),
             )
             for masses in self.average.masses
@@ -235,9 +237,9 @@ def ewma(
 
     def build(level: int) -> list[Chain]:
         grid = _Grid(average, start, lower, upper, _FIRST_CELLS * 2**level)
-        chains = grid.chains(lower, upper)
+        chains = grid.chains(lower, upper, _DENSE)
         for regime, chain in enumerate(chains):
             chain.prelude = _Prelude(grid, bands, regime) if len(bands) else ()
         return chains
 
-    return Model(build, levels=8, tolerance=TOLERANCE, error=TOLERANCE)
+    return Model(build, levels=6, tolerance=TOLERANCE, error=TOLERANCE)
