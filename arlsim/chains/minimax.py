@@ -31,6 +31,10 @@ def _signed_sums(signs: np.ndarray, *parts: Estimate) -> Estimate:
 
 def signal_probability(z: NormalVector, limit: float, inner: float) -> Estimate:
     outer = z.outside([(-limit, limit)])
+    if outer.value > 0.5:
+        # The smaller of the two has the smaller error.
+        value, error = z.inside([(-limit, limit)])
+        outer = Estimate(1 - value, error + math.ulp(1.0))
     if inner == -math.inf:
         return _signed_sums(np.ones(1), outer)
     return _signed_sums(np.array([1, 1, 1, -1]), outer, z.inside(_inner_boxes(limit, inner)))

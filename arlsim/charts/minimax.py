@@ -1,6 +1,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from arlsim import checks
 from arlsim.chains import minimax as exact
-from arlsim.chains.chain import Model, memoryless
+from arlsim.chains.chain import Chain, Model, memoryless
 from arlsim.charts.base import MAX_VARIABLES, Chart, limit_parameter
 from arlsim.definition import parameter
 from arlsim.errors import ArgumentError, NoExactMethodError
@@ -26,6 +27,8 @@ if TYPE_CHECKING:
 
 # What the codes in ``verdict`` stand for.
 VERDICTS = {0: "", 1: "one mean rose", -1: "one mean fell", 2: "all means rose", -2: "all means fell", 3: "unclear"}
+# What integration under unequal correlations is good for, with room to spare. A worse result warns.
+_TOLERANCE = 1e-3
 
 
 class _Maximum(Chart):
@@ -75,9 +78,12 @@ class _Maximum(Chart):
         signals = [self.signal_probability(normal_vector(*law)) for law in laws]
         if any(error >= value for value, error in signals):
             raise NoExactMethodError("a signal is too rare for its probability to be resolved")
-        worst = max((error / value).item() for value, error in signals)
-        extras = self.extras(regimes[-1], laws[-1], signals[-1])
-        return memoryless([value.item() for value, _ in signals], worst, **extras)
+
+        def build(level: int) -> Sequence[Chain]:
+            # Level 0 is off by the probabilities' errors, so that the core carries them into every result.
+            return memoryless([(value if level else value - error).item() for value, error in signals]).build(0)
+
+        return Model(build, levels=2, tolerance=_TOLERANCE, extras=self.extras(regimes[-1], laws[-1], signals[-1]))
 
 
 class Minimax(_Maximum):

@@ -95,6 +95,9 @@ def _report(
 ) -> tuple[Design, Variables]:
     if best.value == math.inf:
         raise problem.hopeless()
+    # People write a design down, so it has few digits, unless they matter, as they can on a lattice.
+    short = score(best.design | {x.name: x.rounded(best.design[x.name]) for x in space.ranges})
+    best = short if short.value <= best.value * (1 + 1e-6) + best.error else best
     values: dict[str, Any] = {}
     profiles: Variables = {}
     for variable in space.variables:

@@ -133,6 +133,8 @@ def _designs(model: Scheme, n: np.ndarray, arl0: float | None, arl1: float | Non
     with np.errstate(divide="ignore", over="ignore"):
         rare = np.full(len(n), arl0) if arl0 else n / model.false_alarm(limit)
         quick = np.full(len(n), arl1) if arl1 else n / model.power(limit, noncentrality)
+    if arl1 and (rare > 1e300).any():
+        raise UnreachableTargetError(f"at arl1 = {arl1:g} the in-control ARL passes 1e300: ask for a smaller arl1")
     return _Designs(n, limit, rare, quick, np.fmin(1 / rare if arl1 else quick, math.inf))
 
 
@@ -143,8 +145,9 @@ def _candidates(model: Scheme, sizes: Range | Choice | None, arl0: float | None,
     else:
         low, high = (int(sizes.low), sizes.high) if sizes else (1, math.inf)
         last, probe = min(high, arl0 or arl1 or 0), low
-        while arl0 and probe < min(last, MAX_SIZE):
-            last = min(last, _designs(model, np.array([probe]), arl0, None).loss[0] * (1 + profile.NEAR))
+        while probe < min(last, MAX_SIZE):
+            # In the dual scheme a probe gives no bound, but meets an overflow early.
+            last = np.fmin(last, _designs(model, np.array([probe]), arl0, arl1).arl1[0] * (1 + profile.NEAR))
             probe = 2 * probe
     if last > MAX_SIZE:
         raise ArgumentError(f"the best n could be as large as {last:,.0f}, and the limit is {MAX_SIZE:,}")
@@ -161,8 +164,6 @@ def _closed_form(model: Scheme, request: Request, arl1: float | None, space: Spa
     if loss == math.inf:
         aim = f"arl0 = {arl0:g}" if arl0 else f"arl1 = {arl1:g}"
         raise UnreachableTargetError(f"no n and limit give {aim} items: a run takes more than the n of one sample")
-    if loss < 1e-300:
-        raise UnreachableTargetError(f"at arl1 = {arl1:g} the in-control ARL passes 1e300: ask for a smaller arl1")
     if isinstance(sizes, Range):
         optimiser.warn_at_edges({sizes.name: n}, [sizes])
     if getattr(model.scenario.process, "serial", ()) and np.isnan(model.noncentrality(np.array([n + 1]))[0]):

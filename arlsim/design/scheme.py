@@ -14,7 +14,9 @@ import numpy as np
 from arlsim.charts.chisquare import ChiSquare
 from arlsim.charts.shewhart import Shewhart
 from arlsim.errors import ArgumentError
+from arlsim.processes.base import Sampling
 from arlsim.processes.normal import Normal
+from arlsim.processes.subgroups import CorrelatedSubgroups
 from arlsim.scenario import Scenario
 
 
@@ -26,7 +28,7 @@ def applies(scenario: Scenario) -> bool:
     return (
         plain
         and chart.statistic in ("mean", "gls")
-        and (process.gaussian and process.independent)
+        and type(process) in (Normal, CorrelatedSubgroups)
         and (change.scale, change.drift, scenario.phase1) == (1, 0, None)
         and (after is None or _differ_in_mean(process.to_dict(), after.to_dict()))
     )
@@ -61,9 +63,8 @@ class Scheme:
         chart, process = self.scenario.chart, self.scenario.process
         if isinstance(process, Normal):
             return self.distance * _worth(process.serial, n, chart.statistic == "gls")
-        samplings = (chart.replace(n=size).sampling(process) for size in n.tolist())
-        forms = (chart.reducer.normal_form(sampling, sampling) for sampling in samplings)
-        return np.array([(mean := gain @ self.offset) @ np.linalg.solve(spread, mean) for gain, spread in forms])
+        largest = chart.replace(n=n.max()).sampling(process)
+        return _noncentralities(largest, self.offset, chart.statistic == "gls")[n - 1]
 
     def false_alarm(self, limit: np.ndarray) -> np.ndarray:
         from scipy.special import chdtrc, ndtr
@@ -136,3 +137,17 @@ def _worth(serial: tuple[float, ...], n: np.ndarray, gls: bool) -> np.ndarray:
         added = 1 + 2 * np.cumsum(np.r_[0.0, serial, np.zeros(valid)][:valid])
         worth[:valid] = np.arange(1.0, valid + 1) ** 2 / np.cumsum(added)
     return worth[n - 1]
+
+
+def _noncentralities(largest: Sampling, offset: np.ndarray, gls: bool) -> np.ndarray:
+    """For the first 1, 2, ... items of a subgroup with any covariance."""
+    from scipy.linalg import cholesky, solve_triangular
+
+    process, n, p, _ = largest
+    covariance = process.subgroup_covariance(n, p)
+    assert covariance is not None
+    if gls:
+        whitened = solve_triangular(cholesky(covariance, lower=True), np.tile(offset, n), lower=True)
+        return np.cumsum(whitened**2)[p - 1 :: p]
+    of_totals = np.einsum("ijik->ijk", covariance.reshape(n, p, n, p).cumsum(axis=0).cumsum(axis=2))
+    return np.arange(1, n + 1) ** 2 * (np.linalg.solve(of_totals, offset) @ offset)

@@ -60,6 +60,11 @@ class Range:
             return list(range(int(points[0]), int(points[-1]) + 1))
         return list(itertools.accumulate(points, lambda previous, x: max(previous + 1, x)))
 
+    def rounded(self, x: float) -> float:
+        """Without the digits that move the position by less than about 1e-4."""
+        span = x * math.log(self.high / self.low) if self.logarithmic else self.high - self.low
+        return min(max(round(x, 3 - math.floor(math.log10(span / 2))), self.low), self.high)
+
     def is_edge(self, x: float) -> bool:
         return x in (self.low, self.high) if self.whole else not 1e-3 < self.position(x) < 1 - 1e-3
 
@@ -140,7 +145,9 @@ def _variable(text: str, values: Any, chart: Chart, process: Process, options: M
     check = owners[name.owner].parameters[name.parameter].metadata["check"]
     ends = _ends(text, values)
     if ends is None:
-        listed = [check(text, x) for x in (values if checks.is_sequence(values) else [values])]
+        given = values if checks.is_sequence(values) else [values]
+        # What is no scalar stays as it was written, which makes a shorter label: ["2of3"].
+        listed = [x if isinstance(checked := check(text, x), tuple) else checked for x in given]
         if not listed:
             raise ArgumentError(f"the list for {text} is empty")
         return Choice(name, tuple({repr(x): x for x in listed}.values()))

@@ -8,7 +8,7 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from arlsim.plots.curves import curves, log_scale, slices, title
+from arlsim.plots.curves import curves, log_scale, title
 from arlsim.results import question_of
 
 # Far from the optimum the objective is so large that it would flatten the part that matters.
@@ -26,11 +26,10 @@ def profiles(result: xr.Dataset, figure: Figure, best: str, label: str) -> None:
     varied = [str(dim).removesuffix("_point") for dim in result.dims if str(dim).endswith("_point")]
     figure.suptitle(title(result), fontsize="medium")
     if result[best].size > 1 or not varied:
-        names = [name for name in varied or ["n", "limit"] if name in result.data_vars]
+        names = [name for name in varied or ["n", "limit"] if result[name].dtype.kind in "fi"]
         panels = figure.subplots(1, len(names) + 1, squeeze=False)[0]
         for axes, name in zip(panels, [*names, best], strict=True):
-            numeric = result[name].dtype.kind in "fi"
-            (curves if numeric else _words)(axes, result, name, None, label if name == best else None)
+            curves(axes, result, name, label=label if name == best else None)
         return
     result = result.squeeze(result[best].dims)
     panels = figure.subplots(1, len(varied), squeeze=False, sharey=True)[0]
@@ -40,14 +39,6 @@ def profiles(result: xr.Dataset, figure: Figure, best: str, label: str) -> None:
     low, high = max(np.nanmin(values), values[0] / _HEADROOM), min(np.nanmax(values), values[0] * _HEADROOM)
     margin = 0.06 * (high - low) or 0.01 * high
     panels[0].set(ylabel=label, ylim=(low - margin, high + margin))
-
-
-def _words(axes: Axes, result: xr.Dataset, name: str, along: None, label: None) -> None:
-    values = result[name]
-    dim = str(max(values.dims, key=lambda dim: values.sizes[dim]))
-    for index, legend in slices(values, dim):
-        axes.plot(values[dim].values, values[index].values.astype(str), "o", label=legend)
-    axes.set(xlabel=dim, ylabel=name)
 
 
 def _profile(axes: Axes, result: xr.Dataset, name: str, best: float) -> None:

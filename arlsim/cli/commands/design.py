@@ -1,13 +1,18 @@
-"""optimize, page-design and sample-size."""
+"""optimize, page-design, sample-size and compare."""
 
 from collections.abc import Iterable
 from typing import Any
 
 import click
 
+import arlsim
+from arlsim.charts.base import Chart
+from arlsim.cli.app import app
 from arlsim.cli.commands.questions import add_question
-from arlsim.cli.options import option, parse_value
+from arlsim.cli.options import build_process, option, parse_value, process_options, shared_options
+from arlsim.cli.output import OUTPUT_OPTIONS, Output
 from arlsim.errors import ArgumentError
+from arlsim.request import OPTION_NAMES
 
 
 def _assignments(words: Iterable[str], form: str) -> dict[str, Any]:
@@ -33,12 +38,7 @@ def _vary(help: str) -> click.Option:
 
 _WEIGHTS = option("weights", "Of the shifts in the mean ARL; a row for each direction if they differ.")
 
-add_question(
-    "optimize",
-    "The constants that minimise the ARL after a shift.",
-    _vary("What to optimise."),
-    _WEIGHTS,
-)
+add_question("optimize", "The constants that minimise the ARL after a shift.", _vary("What to optimise."), _WEIGHTS)
 add_question(
     "page_design",
     "Page's scheme: the best sample size and limit, counted in items.",
@@ -54,3 +54,33 @@ add_question(
     option("arl1", "The largest acceptable ARL after the change."),
     option("max_n", "The largest n to try.  [default: 10000]"),
 )
+
+
+def _chart(text: str) -> Chart:
+    name, *words = text.split() or [""]
+    kind, values = Chart.named(name), _assignments(words, "NAME=VALUE")
+    if not kind.on_command_line:
+        raise ArgumentError(f"a {kind.__name__} chart is made in Python or in a study file, not from options")
+    return kind.from_dict({name: {"true": True, "false": False}.get(str(x).lower(), x) for name, x in values.items()})
+
+
+@app.command(
+    params=[
+        click.Argument(["charts"], nargs=-1, required=True),
+        _WEIGHTS,
+        *shared_options(OPTION_NAMES),
+        *process_options(OPTION_NAMES, with_after=True),
+        *OUTPUT_OPTIONS,
+    ]
+)
+def compare(charts: tuple[str, ...], **values: Any) -> None:
+    """ARLs of several charts at the same rate of false alarms.
+
+    Each chart is one quoted argument: its kind, then NAME=VALUE for its parameters.
+
+    \b
+    arlsim compare shewhart "ewma lam=0.1" "cusum k=0.5" --arl0 370 --shift 0,0.5,1,2
+    """
+    process, options = build_process({name: x for name, x in values.items() if x is not None and x != ()})
+    output = Output.take(options)
+    output.emit(arlsim.compare([_chart(text) for text in charts], process, **options))
