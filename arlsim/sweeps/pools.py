@@ -8,6 +8,7 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, CancelledError, Future, ThreadPoolExecutor
+from pickle import PicklingError
 from typing import Any
 
 from arlsim import checks
@@ -36,6 +37,8 @@ class Pool:
             return future.result()
         except self.deaths as error:
             raise WorkerDied from error
+        except PicklingError as error:
+            raise ArgumentError("the study cannot be sent to worker processes: use n_jobs=1") from error
 
     def close(self) -> None:
         self.executor.shutdown(wait=False)

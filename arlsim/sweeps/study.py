@@ -215,8 +215,10 @@ def keywords(function: Callable[..., Any]) -> tuple[list[str], bool]:
 
 
 def allowed_options(question: str | Callable[..., Any]) -> tuple[str, ...]:
+    if isinstance(question, str) and question in CORE:
+        return CORE[question]
     own, takes_more = keywords(function_of(question))
-    return CORE[question] if question in CORE else (*own, *(OPTION_NAMES if takes_more else ["seed"]))
+    return (*own, *(OPTION_NAMES if takes_more else ["seed"]))
 
 
 def _own_arguments(question: str | Callable[..., Any], options: Mapping[str, Any]) -> list[str]:

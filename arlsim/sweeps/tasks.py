@@ -140,13 +140,12 @@ class Answerer:
 
 @dataclass
 class _Kind:
-    """What cells of one kind share, and their answers so far by the names of their variables."""
+    """What cells of one kind share. ``along`` names the dimension, from ``own``, of each array in an answer."""
 
     request: Request
     ask: Callable[..., Answer]
     own: dict[str, Any]
     along: dict[str, str]
-    rows: dict[tuple, tuple[list[int], list[Answer]]] = field(default_factory=dict)
 
 
 class CoreAnswerer(Answerer):
@@ -155,6 +154,7 @@ class CoreAnswerer(Answerer):
     def __init__(self, task: Task, supervisor: Lookout | Splitter) -> None:
         super().__init__(task, supervisor)
         self.kinds: dict[int, _Kind] = {}
+        self.rows: dict[tuple, tuple[_Kind, list[int], list[Answer]]] = {}
         self.role = functools.cache(lambda name: "chart" if sets_chart(name) else "change" if sets_change(name) else "")
 
     def _kind(self, settings: dict[Name, Any]) -> _Kind:
@@ -200,8 +200,8 @@ class CoreAnswerer(Answerer):
         if heard:
             answer[WARNING] = _lines(heard)
         # Under rtol, cells differ in their number of raw runs.
-        form = (*answer, answer["run_length"].shape) if "run_length" in answer else tuple(answer)
-        numbers, answers = shared.rows.setdefault(form, ([], []))
+        form = (*answer, *shared.own.values(), len(answer.get("run_length", ())))
+        _, numbers, answers = self.rows.setdefault(form, (shared, [], []))
         numbers.append(cell)
         answers.append(answer)
 
@@ -217,7 +217,7 @@ class CoreAnswerer(Answerer):
                 return Calibrated(None, [], reason(error))
 
     def blocks(self) -> list[Block]:
-        return joined([self._block(kind, *rows) for kind in self.kinds.values() for rows in kind.rows.values()])
+        return joined([self._block(*rows) for rows in self.rows.values()])
 
     @staticmethod
     def _block(kind: _Kind, numbers: list[int], answers: list[Answer]) -> Block:
