@@ -56,6 +56,10 @@ class CustomChart(Chart, Custom):
             raise ArgumentError(f"statistic {self.reducer.name!r} needs p = {self.reducer.variables}")
 
     @property
+    def whitens(self) -> bool:  # type: ignore[override]
+        return self.whiten
+
+    @property
     def score_ignores_limit(self) -> bool:
         return not any("limit" in part.names for part in (self.function, self.start) if isinstance(part, Function))
 

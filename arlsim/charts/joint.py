@@ -170,6 +170,10 @@ class Joint(Chart):
         return False
 
     @property
+    def whitens(self) -> bool:  # type: ignore[override]
+        return any(chart.whitens for chart in self.members)
+
+    @property
     def memory(self) -> float:
         return max(chart.memory for chart in self.members)
 

@@ -66,4 +66,7 @@ class Distribution(Process):
         return plan.add(piecewise_inverse, table.params(columns, *self._units(sampling)), width=columns, random=True)
 
     def law(self, sampling: Sampling) -> Law | None:
-        return self.distribution.law.moved(*self._units(sampling)) if sampling.n == 1 else None
+        n, total, (offset, factor) = sampling.n, self.distribution.total(sampling.n), self._units(sampling)
+        return total and (
+            total.moved(offset, factor / n) if sampling.data == "measurements" else total.moved(n * offset, factor)
+        )

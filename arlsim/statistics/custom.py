@@ -43,7 +43,8 @@ class CustomStatistic(Custom, Statistic):
     def check(self, sampling: Sampling) -> None:
         if sampling.p != self.variables:
             raise ArgumentError(
-                f"statistic {self.name!r} makes one value of {self.variables} variable(s), but the chart has p = {sampling.p}"
+                f"statistic {self.name!r} makes one value of {self.variables} variable(s), "
+                f"but the chart has p = {sampling.p}"
             )
 
     def moments(self, sampling: Sampling) -> tuple[float, float]:

@@ -1,4 +1,4 @@
-"""A frozen scipy distribution as a value that can be compared, written down and read back, and as a Law."""
+"""A frozen scipy distribution as a value that can be compared, written down and read back."""
 
 from __future__ import annotations
 
@@ -14,9 +14,10 @@ import numpy as np
 
 from arlsim import checks
 from arlsim.errors import ArgumentError
-from arlsim.laws import Law
-from arlsim.user.inversion import MAX_ATOMS, Table, tabulate
+from arlsim.laws import Law, NormalLaw
+from arlsim.user.inversion import Table, tabulate
 from arlsim.user.records import Recorded
+from arlsim.user.scipy_law import ScipyLaw
 
 _EXPECTED = "a frozen univariate scipy.stats distribution, or a text such as 'gamma(2, scale=3)'"
 
@@ -81,7 +82,21 @@ class Frozen(Recorded):
     @functools.cached_property
     def law(self) -> Law:
         """Of X."""
-        return ScipyLaw(self)
+        return ScipyLaw(self.name, self.standard, self.sd, self.discrete)
+
+    def total(self, n: int) -> Law | None:
+        """The law of the sum of n independent X, where that is in a family of scipy's again."""
+        from scipy import stats
+
+        if n == 1:
+            return self.law
+        family, first, rest = self.standard.dist.name if self.in_scipy else "", self.shapes[:1] or [1], self.shapes[1:]
+        if family == "norm":
+            return NormalLaw(0.0, math.sqrt(n))
+        if family in ("gamma", "erlang", "expon", "chi2", "poisson", "binom", "nbinom"):
+            summed = stats.gamma if family in ("erlang", "expon") else getattr(stats, family)
+            return _build(summed, [n * first[0], *rest], {}).law
+        return None
 
     @functools.cached_property
     def table(self) -> Table:
@@ -124,66 +139,3 @@ def _parse(name: str, text: str) -> tuple[str, list[Any], dict[str, Any]]:
     except (SyntaxError, ValueError, TypeError, RecursionError, MemoryError):
         pass
     raise checks.refuse(name, _EXPECTED, text)
-
-
-class ScipyLaw(Law):
-    """SciPy does not tell how a density behaves at its ends or whether it has kinks, so both are measured."""
-
-    def __init__(self, frozen: Frozen) -> None:
-        self.name, self.scipy, self.width, self.discrete = frozen.name, frozen.standard, frozen.sd, frozen.discrete
-        self.low, self.high = map(float, self.scipy.support())
-        if not self.discrete:
-            with np.errstate(all="ignore"):
-                self.low_power, self.high_power = self._power(self.low, 1), self._power(self.high, -1)
-                self.smooth = self._is_smooth()
-
-    def __repr__(self) -> str:
-        return self.name
-
-    def cdf(self, x: Any) -> Any:
-        return self.scipy.cdf(self._on_lattice(x))
-
-    def sf(self, x: Any) -> Any:
-        return self.scipy.sf(self._on_lattice(x))
-
-    def _on_lattice(self, x: Any) -> Any:
-        """Not all of scipy's discrete families are flat between the integers."""
-        return np.floor(x) if self.discrete and not hasattr(self.scipy.dist, "xk") else x
-
-    def pdf(self, x: Any) -> Any:
-        with np.errstate(all="ignore"):
-            return self.scipy.pdf(x)
-
-    def atoms(self, low: float, high: float) -> tuple[Any, Any]:
-        low, high = max(low, self.low), min(high, self.high)
-        if hasattr(family := self.scipy.dist, "xk"):
-            inside = (low <= family.xk) & (family.xk <= high)
-            return family.xk[inside].astype(float), family.pk[inside]
-        if high - low > 4 * MAX_ATOMS:
-            raise ArgumentError(f"{self.name} spreads over more than {MAX_ATOMS:,} values, too many to list")
-        values = np.arange(np.ceil(low), np.floor(high) + 1)
-        return values, self.scipy.pmf(values)
-
-    def _power(self, end: float, inwards: int) -> float:
-        """0 where the density follows no power, as when it vanishes faster than any."""
-        if math.isinf(end):
-            return 0.0
-        # Doubles come much closer to an end at 0 than to any other.
-        for closeness in (2.0**-100, 2.0**-30) if end == 0 else (2.0**-30,):
-            points = end + inwards * closeness * max(self.width, abs(end) / 1024) * np.array([1.0, 4.0, 16.0])
-            near, far = np.diff(self.scipy.logpdf(points)) / np.diff(np.log(np.abs(points - end)))
-            if abs(near - far) < 1e-4:
-                return round(float(near - (far - near) / 3), 8) + 0.0
-        return 0.0
-
-    def _is_smooth(self) -> bool:
-        """Whether Chebyshev series of the density converge quickly on all of a row of overlapping panels."""
-        from scipy.fft import dct
-        from scipy.special import ndtr
-
-        margin = 1e-3 * self.width
-        edges = self.scipy.ppf(ndtr(np.linspace(-4.5, 4.5, 46))).clip(self.low + margin, self.high - margin)
-        middle, half = (edges[2:] + edges[:-2]) / 2, (edges[2:] - edges[:-2]) / 2
-        nodes = np.cos(np.pi * (np.arange(96) + 0.5) / 96)
-        series = np.abs(dct(self.scipy.pdf(middle[:, None] + half[:, None] * nodes)))
-        return bool((series[:, -16:].max(axis=1) <= 1e-10 * series[:, 0]).all())
