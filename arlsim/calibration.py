@@ -149,12 +149,15 @@ class Calibrator:
         """With ``follow_error`` the search asks for no more digits than the measure has."""
         target = self.target
 
+        known: dict[object, tuple[float, float]] = {}
+
         def excess(x: float) -> float:
             with quietly():
                 scenario = self.scenario.replace(chart=build(x))
                 if target.arl0 and not target.guarantee and engines.tail_index(scenario) <= 1:
                     return math.inf
-                value, error = measure(scenario)
+                key = None if scenario.phase1 else scenario.chart.behaviour(scenario.sampling)
+                value, error = known[key] = known[key] if key is not None and key in known else measure(scenario)
             if follow_error:
                 root.tolerance = max(tolerance, min(1e-4, _noise(target, value, error) / 10))
             return math.log(target.as_length(value) / target.as_length(target.value))

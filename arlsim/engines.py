@@ -64,15 +64,14 @@ def _mark_infinite(answer: Answer, index: float) -> Answer:
     return answer
 
 
-def arl(scenario: Scenario, settings: Settings, purpose: int = 0) -> Answer:
-    """``purpose`` picks an independent family of runs for the same seed."""
+def arl(scenario: Scenario, settings: Settings) -> Answer:
     if answer := quick.arl(scenario, settings):
         return answer
     index = tail_index(scenario)
     if index <= 1:
         return _mark_infinite(exact.blank(scenario), index)
     answer = either(
-        settings, lambda: exact.arl(scenario, settings, index), lambda: _simulator().arl(scenario, settings, purpose)
+        settings, lambda: exact.arl(scenario, settings, index), lambda: _simulator().arl(scenario, settings)
     )
     return _mark_infinite(answer, index)
 

@@ -37,7 +37,7 @@ def test_meets_spc_with_an_honest_error(row):
         (al.EWMA(0.1, 3), 1, "11.38397"),
         (al.EWMA(0.1, 3, variance="exact"), 1, "9.25031"),
         (al.MEWMA(2, 0.05, 7.35), 0.5, "26.5688"),
-        (al.MEWMA(2, 0.1, 10.597), 0, "464.45"),
+        (al.MEWMA(2, 0.1, stats.chi2.isf(0.005, 2)), 0, "464.45"),
         (al.Shewhart(3, rules="7of7"), 0, "95.731"),
         (al.Shewhart(3, rules="7of7"), 0.5, "32.613"),
         (al.Shewhart(3, rules="7of7"), 3, "1.985"),
@@ -52,7 +52,11 @@ def test_cases_from_the_field(chart, shift, printed):
 
 def test_limits_from_the_field():
     assert float(al.calibrate(al.CUSUM(0.075, sided="upper"), arl0=370).limit) == pytest.approx(11.9270, abs=5e-5)
-    assert al.calibrate(al.CUSUM(0.5), false_alarm=0.03, horizon=1000).limit == pytest.approx(9.24, abs=5e-3)
+    # A geometric law with the right ARL gives 9.24, but a sum takes some samples to get going.
+    target = {"false_alarm": 0.03, "horizon": 1000}
+    limit = float(al.calibrate(al.CUSUM(0.5), **target).limit)
+    assert 9.2 < limit < 9.24
+    assert_within(al.calibrate(al.CUSUM(0.5), method="simulate", seed=1, **target), limit, "limit")
     assert 1 - al.distribution(al.CUSUM(0.5, 5), t=1000).survival == pytest.approx(0.885, abs=5e-4)
 
 

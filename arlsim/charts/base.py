@@ -178,6 +178,10 @@ class Chart(Definition):
         """
         return None
 
+    def behaviour(self, sampling: Sampling) -> object:
+        """Equal for limits at which the chart is known to signal at the same samples; None if that is not known."""
+        return None
+
     def first_guess(self, sampling: Sampling, arl0: float) -> float:
         """A limit at which a root search can start."""
         return self.limit or 3.0

@@ -1,6 +1,7 @@
 from __future__ import annotations
 
 import math
+from fractions import Fraction
 from typing import Any, ClassVar
 
 import numpy as np
@@ -88,6 +89,12 @@ class CUSUM(Chart):
     def memory(self) -> float:
         # A sum crosses its range by diffusion, or sooner by the pull of the allowance.
         return min(self.level**2, 4 * self.level / max(min(self.allowances), 1e-3)) / 2
+
+    def behaviour(self, sampling: Sampling) -> object:
+        if sampling.data != "counts" or self.fir:
+            return None
+        parts = math.lcm(*(Fraction(str(x)).denominator for x in (*self.references, self.head_start)))
+        return math.floor(Fraction(self.threshold) * parts)
 
     def barrier(self) -> tuple[float, float] | None:
         k, h = min(self.allowances), self.level

@@ -14,7 +14,7 @@ from arlsim.scenario import Scenario
 from arlsim.settings import DEFAULT_REPS, Settings
 from arlsim.simulation import conditional
 from arlsim.simulation.draws import make_job
-from arlsim.simulation.job import CALIBRATION, RUNS, Batch, Job
+from arlsim.simulation.job import CALIBRATION, Batch, Job
 from arlsim.simulation.runner import Runner, checkpoint
 from arlsim.simulation.summaries import Histogram, Moments
 
@@ -56,17 +56,15 @@ def sample(job: Job, settings: Settings, keep: Callable[[Batch, int], Any] | Non
         reps = checkpoint(max(reps * 1.01, min(planned, reps * 16)))
 
 
-def settled_sample(
-    scenario: Scenario, settings: Settings, purpose: int = RUNS, keep: Callable[[Batch, int], Any] | None = None
-) -> Sample:
+def settled_sample(scenario: Scenario, settings: Settings, keep: Callable[[Batch, int], Any] | None = None) -> Sample:
     """The runs of a scenario. For a steady state the burn-in doubles until the mean delay stops moving."""
     if not isinstance(scenario.change.change_point, str):
-        return sample(make_job(scenario, settings, purpose), settings, keep)
+        return sample(make_job(scenario, settings), settings, keep)
     burn_in = max(4, math.ceil(scenario.chart.memory))
-    previous = sample(make_job(scenario, settings, purpose, burn_in), settings, keep)
+    previous = sample(make_job(scenario, settings, burn_in=burn_in), settings, keep)
     for _ in range(_BURN_IN_DOUBLINGS):
         burn_in *= 2
-        current = sample(make_job(scenario, settings, purpose, burn_in), settings, keep)
+        current = sample(make_job(scenario, settings, burn_in=burn_in), settings, keep)
         old, new = previous.moments, current.moments
         if abs(new.mean - old.mean) <= 2 * math.hypot(new.mean_error, old.mean_error):
             return current
@@ -102,8 +100,8 @@ def _warn_about(moments: Moments, capped: str = "the ARL and SDRL are only lower
         )
 
 
-def arl(scenario: Scenario, settings: Settings, purpose: int = RUNS) -> dict[str, Any]:
-    found = settled_sample(scenario, settings, purpose)
+def arl(scenario: Scenario, settings: Settings) -> dict[str, Any]:
+    found = settled_sample(scenario, settings)
     _warn_about(found.moments)
     answer = _common(scenario, found) | found.moments.tallies(found.job.tallies)
     if scenario.phase1:

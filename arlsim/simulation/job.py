@@ -16,7 +16,7 @@ from arlsim_kernels import driver
 from arlsim_kernels.layout import AGE, FINISHED, LANES, MAX_BLOCK, OWNER, RECORDS, STEPS
 
 # Stream purposes. Calibration has its own, so that an ARL is not judged on the runs that chose the limit.
-RUNS, CALIBRATION, FRESH_RUNS = range(3)
+RUNS, CALIBRATION = range(2)
 
 # The driver returns to Python after about this many numbers: some tens of milliseconds.
 _NUMBERS_PER_CALL = 2**24
