@@ -22,7 +22,6 @@ class Effort:
     n_jobs: int | None = None
     store: Path | None = None
     shard: tuple[int, int] | str | None = None
-    progress: bool = False
 
     @property
     def simulation(self) -> dict[str, Any]:
@@ -39,12 +38,12 @@ class Effort:
         distinct = list(dict(zip(order, cases, strict=True)).values())
         if self.store:
             self.store.mkdir(parents=True, exist_ok=True)
+        options = {"seed": self.seed, "n_jobs": self.n_jobs} | options
         result = al.sweep(
             question,
             over=distinct,
             store=self.store / f"{name}.h5" if self.store else None,
             shard=self.shard,
-            progress=self.progress,
-            **{"seed": self.seed, "n_jobs": self.n_jobs} | options,
+            **options,
         )
         return result.isel(case=order)

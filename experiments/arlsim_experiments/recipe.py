@@ -44,6 +44,9 @@ class Cell:
         ``sf``, such as a frozen SciPy distribution, or an array of simulated draws.
     slips
         What the source's approximations or slips give, as values or cells, under the names of their errata.
+    amended
+        Where the number is right for its method, but the method is at fault: what the right method gives, under the
+        name of the erratum. It is shown beside the cell, and has no part in the verdict.
     unchecked
         Why the number cannot be checked.
     """
@@ -54,6 +57,7 @@ class Cell:
     rounding: Any = 0.0
     law: Any = None
     slips: Mapping[str, Any] = field(default_factory=dict)
+    amended: Mapping[str, Any] = field(default_factory=dict)
     unchecked: str = ""
 
 
@@ -91,8 +95,8 @@ class Table:
 class Erratum:
     """A known fault or approximation of a source.
 
-    ``cells`` maps tables to a ``DataFrame.query`` of the rows that it explains, or to "" for all. Cells that a slip
-    of this ``name`` reproduces need not be listed.
+    ``cells`` maps tables to a ``DataFrame.query`` of the rows that it explains, or to "" for all. Cells that have a
+    slip or an amended value of this ``name`` need not be listed.
     """
 
     name: str
@@ -126,9 +130,7 @@ def printed(source: str, name: str) -> pd.DataFrame:
     folder = resources.files(f"arlsim_experiments.{source}") / "printed"
     file = folder / f"{name}.csv" if (folder / f"{name}.csv").is_file() else folder / f"table-{name}.csv"
     with file.open(encoding="utf-8") as text:
-        rows = pd.read_csv(
-            text, dtype={"printed": str}, keep_default_na=False, na_values=[""], float_precision="round_trip"
-        )
+        rows = pd.read_csv(text, dtype={"printed": str}, keep_default_na=False, na_values=[""])
     if "printed" in rows:
         rows["printed"] = rows.printed.fillna("")
         rows["number"] = pd.to_numeric(rows.printed, errors="coerce").astype(float)

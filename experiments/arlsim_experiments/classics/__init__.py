@@ -6,7 +6,7 @@ import arlsim as al
 from arlsim_experiments.effort import Effort
 from arlsim_experiments.recipe import Cell, Erratum, Source, Table, by_row
 
-_CHANGE_POINTS = {"arl": 1, "steady_state_arl": "steady", "cyclical_steady_state_arl": "cyclical"}
+_CHANGE_POINTS: dict[str, Any] = {"arl": 1, "steady_state_arl": "steady", "cyclical_steady_state_arl": "cyclical"}
 
 
 def _arl(chart: al.Chart, row: Any) -> Cell:

@@ -41,33 +41,37 @@ def shifted(row: Any) -> dict[str, Any]:
 
 
 def signed_delay(chart: al.Chart, process: al.Process, *, change_point: int, **options: Any) -> xr.Dataset:
-    """The measure of Section 8.2: the mean of N - m over all runs, so that a false alarm counts as 0 or less."""
+    """The measure of Section 8.2, the mean of N - m over all runs; and ``delay``, over those with no false alarm."""
     runs = al.simulate(chart, process, change_point=change_point, **options).run_length.values - (change_point - 1)
-    spread = runs.std(ddof=1)
-    return xr.Dataset({"arl": runs.mean(), "arl_error": spread / math.sqrt(runs.size), "sdrl": spread})
+    sd, delay = runs.std(ddof=1), runs[runs > 0].mean()
+    return xr.Dataset({"arl": runs.mean(), "arl_error": sd / math.sqrt(runs.size), "sdrl": sd, "delay": delay})
 
 
 def run_lengths(rows: pd.DataFrame, effort: Effort) -> Iterator[Cell]:
-    question = signed_delay if rows.m.any() else al.arl
+    name, question = ("delay", signed_delay) if rows.m.any() else ("arl", al.arl)
     cases = [shifted(row) for row in rows.itertuples()]
-    found = effort.sweep("delay" if rows.m.any() else "arl", question, cases, method="simulate", reps=effort.reps)
-    for arl, error, sdrl, printed_se in zip(
-        found.arl.values, found.arl_error.values, found.sdrl.values, rows.printed_se, strict=True
-    ):
+    found = effort.sweep(name, question, cases, method="simulate", reps=effort.reps).to_dataframe()
+    for row, cell in zip(rows.itertuples(), found.itertuples(), strict=True):
         # Where nearly all runs are equal, either side's spread can come out as 0 by chance.
-        yield Cell(arl, error, source_error=max(printed_se, sdrl / math.sqrt(RUNS)))
+        theirs = max(row.printed_se, cell.sdrl / math.sqrt(RUNS))
+        yield Cell(cell.arl, cell.arl_error, theirs, amended={"negative_delays": cell.delay} if row.m else {})
 
 
 def limits(rows: pd.DataFrame, effort: Effort) -> Iterator[Cell]:
     cases = [design(row) | {"arl0": row.target_arl} for row in rows.itertuples()]
+    # Beside each limit that rests on her formula for signed ranks goes the limit under their true covariance.
+    faulty = [case["chart"].covariance == "known_sign" and rho > 0 for case, rho in zip(cases, rows.rho, strict=True)]
+    cases += [case | {"covariance": "known"} for case, fault in zip(cases, faulty, strict=True) if fault]
     found = effort.sweep("limit", al.calibrate, cases, method="simulate", reps=effort.reps)
-    for limit, error in zip(found.limit.values, found.limit_error.values, strict=True):
-        yield Cell(limit, error, source_error=error * math.sqrt(effort.reps / RUNS))
+    true_limits = iter(found.limit.values[len(rows) :])
+    for limit, error, fault in zip(found.limit.values, found.limit_error.values, faulty, strict=False):
+        amended = {"signed_rank_covariance": next(true_limits)} if fault else {}
+        yield Cell(limit, error, source_error=error * math.sqrt(effort.reps / RUNS), amended=amended)
 
 
 def simulated(rows: pd.DataFrame, effort: Effort) -> list[Cell]:
     """A table of run lengths, of limits, or of both."""
     cells: dict[Any, Cell] = {}
-    for quantity, part in rows.groupby("quantity"):
+    for (quantity, _), part in rows.groupby(["quantity", rows.get("m", [0] * len(rows))]):
         cells.update(zip(part.index, (limits if quantity == "ucl" else run_lengths)(part, effort), strict=True))
     return [cells[row] for row in rows.index]
