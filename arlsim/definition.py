@@ -9,6 +9,7 @@ import functools
 import importlib
 import pkgutil
 from collections.abc import Mapping
+from types import FunctionType
 from typing import Any, ClassVar, Self, dataclass_transform
 
 import numpy as np
@@ -123,6 +124,8 @@ class Definition:
             return cls.from_dict(value)
         if isinstance(value, str) and cls.family:
             return cls.from_dict({"type": value})
+        if isinstance(value, FunctionType) and cls.family:
+            raise ArgumentError(f"{name} is a function: wrap it, as in arlsim.Custom{cls.__name__}({value.__name__})")
         raise checks.refuse(name, f"an instance of arlsim.{cls.__name__}", value)
 
 

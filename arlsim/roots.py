@@ -80,7 +80,7 @@ class RisingRoot:
         value = self.at(x)
         if abs(value) > self.tolerance:
             return math.inf
-        for step in (0.0, 1e-4, 1e-3, 1e-2, 0.1):
+        for step in (0.0, 1e-4, 1e-3, 1e-2, 0.1, 0.3):
             self.at(self.floor + (x - self.floor) * (1 + step))
             if others := [other for other, at_other in self.seen.items() if rise <= abs(at_other - value) < math.inf]:
                 nearest = min(others, key=lambda other: abs(other - x))

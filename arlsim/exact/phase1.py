@@ -36,6 +36,8 @@ class Conditional:
         assert phase1 is not None
         if p > 1 or not process.gaussian or process.subgroup_covariance(n, 1) is not None:
             raise NoExactMethodError("phase1 has an exact method only for one variable with independent normal items")
+        if scenario.chart.costly_model:
+            raise NoExactMethodError("phase1 has no exact method for these charts run jointly")
         self.scenario, self.settings, self.regimes = scenario, settings, (scenario.before, scenario.after)
         self.df, self.error = phase1.degrees(n), 0.0 if phase1.estimate == "sd" else 1 / math.sqrt(n * phase1.size)
         self.nominal = self.route(0.0, 1.0)

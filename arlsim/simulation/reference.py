@@ -13,6 +13,7 @@ from arlsim.processes.base import Sampling
 from arlsim.scenario import Phase1, Scenario
 from arlsim.simulation.job import Budget, Job, run_batch
 from arlsim.simulation.machine import Stream
+from arlsim.user.stages import guard
 from arlsim_kernels import estimation
 
 # Added to the purpose of a job's stream, for the stream of its Phase I samples.
@@ -92,6 +93,7 @@ class Reference:
         y = plan.add(
             estimation.gather, [n, p], process.draw(plan, self.sampling), width=1 + sums, state=[0] * (sums + p)
         )
+        guard(plan, y)
         tallies = {str(j): y.column(1 + j) for j in range(sums)}
         job = Job(plan, y, Stream(seed, _REFERENCE + self.purpose), 1.0, 1.0, cap=size, tallies=tallies)
         totals = run_batch(job, samples, 8, Budget(10**18, 1)).tallies.T

@@ -98,6 +98,8 @@ def check_statistic(name: str, value: Any) -> str | Statistic:
         from arlsim.statistics.custom import CustomStatistic
 
         return CustomStatistic.from_dict(value)
+    if callable(value):
+        raise ArgumentError(f"{name} is a function: wrap it, as in arlsim.CustomStatistic(function, mean=..., sd=...)")
     raise UnknownNameError(name, value, sorted(built_in()))
 
 
