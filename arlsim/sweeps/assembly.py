@@ -35,7 +35,7 @@ class Cells:
     def of(cls, grid: Grid, blocks: Sequence[Block]) -> Cells:
         """An answer counts before any failure, and otherwise the last word on a cell."""
         seen, failed, kept = np.zeros(grid.size, bool), np.zeros(grid.size, bool), []
-        for block in sorted(blocks[::-1], key=lambda block: block.failed):
+        for block in sorted(blocks, key=lambda block: not block.failed)[::-1]:
             block = block.select(~seen[block.cells])
             seen[block.cells], failed[block.cells] = True, block.failed
             kept += [block] if len(block.cells) else []

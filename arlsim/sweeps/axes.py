@@ -7,6 +7,7 @@ import json
 import math
 from collections.abc import Callable, Collection, Iterator, Mapping, Sized
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -49,20 +50,24 @@ class Axis:
     def settings(self, place: int) -> Mapping[Name, Any]:
         return {self.name: self.values[place]} if self.name else self.values[place]
 
-    @property
+    @cached_property
     def names(self) -> Collection[Name]:
         return [self.name] if self.name else dict.fromkeys(name for case in self.values for name in case)
 
+    @cached_property
+    def _case_keys(self) -> list[dict[Name, str]]:
+        return [{name: key(value) for name, value in case.items()} for case in self.values]
+
     def keys(self) -> list[str]:
-        return [key(value) if self.name else settings_key(value) for value in self.values]
+        return list(map(key, self.values) if self.name else map(_joined, self._case_keys))
 
     def classes(self, matters: Callable[[Name], bool]) -> np.ndarray:
         """A number for each value, equal for those that agree in the names that matter."""
         if self.name:
             return np.arange(len(self.values)) * matters(self.name)
-        seen: dict[str, int] = {}
-        parts = ({name: x for name, x in case.items() if matters(name)} for case in self.values)
-        return np.array([seen.setdefault(settings_key(part), len(seen)) for part in parts])
+        seen: dict[tuple, int] = {}
+        names = list(filter(matters, self.names))
+        return np.array([seen.setdefault(tuple(map(case.get, names)), len(seen)) for case in self._case_keys])
 
     def recorded(self) -> list[Any]:
         """The values as ``over`` would take them again."""
@@ -76,7 +81,12 @@ def written(name: Name) -> str:
 
 
 def settings_key(settings: Mapping[Name, Any]) -> str:
-    return key({f"{name.owner}.{name.parameter}": value for name, value in settings.items()})
+    return _joined({name: key(value) for name, value in settings.items()})
+
+
+def _joined(keys: Mapping[Name, str]) -> str:
+    """The JSON object of these values, in the order of their names."""
+    return "{" + ", ".join([f'"{name.owner}.{name.parameter}": {keys[name]}' for name in sorted(keys)]) + "}"
 
 
 def listed(over: Any) -> dict[str, Any]:
@@ -126,6 +136,7 @@ class Resolver:
         self.swept = {
             part: [PART_CHECKS[part](part, value) for value in _values(over[part])] for part in PARTS if part in over
         }
+        self._forms: dict[tuple, list[tuple[Name, checks.Check]]] = {}
         self.cases = _values(over.get(CASE, []))
         for case in self.cases:
             if not isinstance(case, Mapping):
@@ -170,8 +181,12 @@ class Resolver:
         return Axis(name.dimension, name, [check(text, value) for value in _values(given)])
 
     def _case(self, case: Mapping[str, Any]) -> dict[Name, Any]:
-        resolved = ((*self._resolve(text, [case]), text, value) for text, value in case.items())
-        return {name: check(text, value) for name, check, text, value in resolved}
+        case = {text: PART_CHECKS[text](text, x) if text in PARTS else x for text, x in case.items()}
+        form = (*case, *(type(case[part]) for part in PARTS if part in case))
+        if form not in self._forms:
+            self._forms[form] = [self._resolve(text, [case]) for text in case]
+        resolved = zip(self._forms[form], case.items(), strict=True)
+        return {name: check(text, value) for (name, check), (text, value) in resolved}
 
 
 def labels(values: list[Any]) -> list[Any]:

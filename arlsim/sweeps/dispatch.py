@@ -20,8 +20,9 @@ from arlsim.sweeps.parts import Block
 from arlsim.sweeps.pieces import LARGE, SMALLEST_PIECE, Lookout, Splitter
 from arlsim.sweeps.pools import Pool, Processes, Threads, WorkerDied
 from arlsim.sweeps.stopping import Stopper
-from arlsim.sweeps.study import Study
-from arlsim.sweeps.tasks import Calibrated, Outcome, Task, failed_blocks, run_task, sets_change, sets_chart
+from arlsim.sweeps.study import Study, sets_change, sets_chart, sets_point
+from arlsim.sweeps.tasks import Calibrated, Outcome, Task, failed_blocks
+from arlsim.sweeps.worker import run_task
 
 _SLICE = 0.25
 # Worker processes take a second or two to start, which must be worth it.
@@ -59,6 +60,7 @@ class Dispatcher:
     ) -> None:
         self.study, self.groups, self.pool, self.stopper = study, groups, pool, stopper
         self.kinds = study.classes(lambda name: not sets_chart(name) and not sets_change(name))
+        self.lines = study.classes(lambda name: not sets_point(name))
         self.threads, self.drivers = Threads(n_jobs), Threads(_MAX_SPLIT_CELLS)
         self.splitter = Splitter(self.threads, stopper, pieces, LARGE, turn)
         self.waiting: deque[Lot] = deque()
@@ -70,7 +72,8 @@ class Dispatcher:
     def run(self, cells: np.ndarray, save: Callable[[list[Block]], None]) -> None:
         """Answer the cells, or as many as there is time for. ``save`` gets them as they are finished."""
         if len(cells):
-            self.waiting.append(Lot(cells[np.argsort(self.groups[cells], kind="stable")]))
+            order = [self.lines[cells], self.groups[cells]] if self.study.calibrates else [self.lines[cells]]
+            self.waiting.append(Lot(cells[np.lexsort(order)]))
         self.left, self.group_count = len(cells), len(np.unique(self.groups[cells]))
         try:
             while (self.waiting or self.running) and not self.stopper.due:
@@ -122,7 +125,8 @@ class Dispatcher:
     def _take(self, size: int) -> Lot:
         """The next cells. A group that is not yet calibrated is never divided, or it would be calibrated twice."""
         lot = self.waiting.popleft()
-        if size < len(lot.cells) and (group := self.groups[lot.cells[size - 1]]) not in self.calibrated:
+        group = self.groups[lot.cells[:size][-1]]
+        if size < len(lot.cells) and self.study.calibrates and group not in self.calibrated:
             size = bisect.bisect_right(lot.cells, group, lo=size, key=self.groups.__getitem__)
         if size < len(lot.cells):
             self.waiting.appendleft(Lot(lot.cells[size:], lot.deaths))
@@ -136,7 +140,8 @@ class Dispatcher:
             for axis, column in zip(study.axes, places.T, strict=True)
         ]
         known = {group: self.calibrated[group] for group in self.calibrated.keys() & set(groups.tolist())}
-        return Task(study.question, study.fixed, axes, cells, places, groups, self.kinds[cells], known, seconds, n_jobs)
+        classes = groups, self.kinds[cells], self.lines[cells]
+        return Task(study.question, study.fixed, axes, cells, places, *classes, known, seconds, n_jobs)
 
     def _collect(self, pool: Pool, future: Future) -> None:
         lot = self.running.pop(future)
@@ -155,6 +160,6 @@ class Dispatcher:
         self.calibrated |= outcome.calibrated
         if outcome.count:
             self.stopper.note_progress()
-            self.size = max(1, min(8 * self.size, int(outcome.count * _SLICE / max(outcome.seconds, 1e-6))))
+            self.size = max(1, min(64 * self.size, int(outcome.count * _SLICE / max(outcome.seconds, 1e-6))))
         if outcome.count < len(lot.cells):
             self.waiting.appendleft(Lot(lot.cells[outcome.count :], lot.deaths, outcome.too_large))

@@ -156,6 +156,6 @@ def placed(
     places: Mapping[str, Mapping[str, int]],
 ) -> Block:
     """Number a block's cells on a grid, and drop those that are not on it. ``index`` points into ``keys``."""
-    found = np.array([np.array([own.get(key, -1) for key in keys[name]])[index[name]] for name, own in places.items()])
+    found = np.array([np.array([own.get(x, -1) for x in keys[name]], int)[index[name]] for name, own in places.items()])
     cells = np.ravel_multi_index(tuple(found), tuple(map(len, places.values())), mode="clip")
     return replace(block, cells=np.asarray(cells)).select((found >= 0).all(axis=0))

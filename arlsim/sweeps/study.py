@@ -7,6 +7,7 @@ import json
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,9 @@ CORE = {
     "calibrate": CALIBRATE_OPTIONS,
 }
 NAMED = (*CORE, "optimize", "page_design", "sample_size")
+# The quick exact method takes arrays of these.
+POINT = ("shift", "scale")
+_PLAIN_CHANGES = (*POINT, "drift", "direction", "change_point")
 
 
 def _spell_ranges(name: str, vary: Any) -> Any:
@@ -44,6 +48,18 @@ _ANY_CHECKS = {"seed": OPTION_CHECKS["seed"]}
 _DESIGN_CHECKS = _ANY_CHECKS | {"vary": _spell_ranges}
 _CORE_CHECKS = OPTION_CHECKS | {"prob": checks.probability, "t": checks.non_negative}
 _DEFAULTS = {name: field.default for name, field in OPTION_FIELDS.items()} | {"unit": "samples"}
+
+
+def sets_chart(name: Name) -> bool:
+    return name.owner == "chart" or name[:2] == ("option", "chart")
+
+
+def sets_change(name: Name) -> bool:
+    return name.owner == "option" and name.parameter in _PLAIN_CHANGES
+
+
+def sets_point(name: Name) -> bool:
+    return name.owner == "option" and name.parameter in POINT
 
 
 def changes_process(name: Name) -> bool:
@@ -121,11 +137,11 @@ class Study:
     def shape(self) -> tuple[int, ...]:
         return tuple(len(axis.values) for axis in self.axes)
 
-    @property
+    @cached_property
     def swept_options(self) -> set[str]:
         return {name.parameter for axis in self.axes for name in axis.names if name.owner == "option"}
 
-    @property
+    @cached_property
     def calibrates(self) -> bool:
         return self.question in CORE and not Target.parameters.keys().isdisjoint({*self.fixed, *self.swept_options})
 
