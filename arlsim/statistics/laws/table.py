@@ -68,6 +68,8 @@ class Table:
         self._density, self._below, self._above = series / total, below / total, above / total
         rule = (chebyshev.chebint(np.eye(_NODES), lbnd=-1).sum(axis=0) @ to_series)[:, None]
         self._weights = rule * self.halves * values / total
+        # The tails beyond the table count at its ends.
+        self._weights[[0, -1], [0, -1]] += masses[[0, -1]] / total
 
     def _evaluate(self, series: np.ndarray, u: Any, left: float, right: float) -> Any:
         """Clenshaw's sum, continued beyond the table at the rates ``left`` and ``right``."""
@@ -97,7 +99,7 @@ class Table:
         return np.where(beyond, 1 - self.pdf(u) / abs(rate), value)[()] if beyond.any() else value
 
     def moments(self, function: Callable[[np.ndarray], np.ndarray]) -> tuple[float, float]:
-        """The mean and the standard deviation of a function of the variable, over the table."""
+        """The mean and the standard deviation of a function of the variable."""
         values = function(self.points)
         mean = float((self._weights * values).sum())
         return mean, math.sqrt((self._weights * (values - mean) ** 2).sum())
