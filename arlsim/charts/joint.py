@@ -8,13 +8,13 @@ import numpy as np
 from arlsim import checks
 from arlsim.charts.banded import BandedChart
 from arlsim.charts.base import Chart
+from arlsim.charts.shewhart import Shewhart
 from arlsim.definition import parameter, to_json
-from arlsim.errors import ArgumentError, UnknownNameError
+from arlsim.errors import ArgumentError, UnknownNameError, UnreachableTargetError
 from arlsim.plan import Signal
 from arlsim.processes.base import Process, Regime, Sampling
 from arlsim.source import Source
 from arlsim.statistics.base import Statistic
-from arlsim.statistics.dispersion import Dispersion, has_independent_normal_items
 from arlsim.target import Calibration, Solver
 
 if TYPE_CHECKING:
@@ -56,7 +56,8 @@ class Joint(Chart):
 
     ``Joint(a, b)`` labels its members by kind, or by statistic if they are of one kind; ``Joint(mean=a, spread=b)``
     names them. A member's parameter is the joint chart's ``label_parameter``, as is its limit in a result.
-    Calibration gives each member the same false-alarm rate on its own, such that together they meet the target.
+    Calibration sets the limits that are missing, or all of them if none is. It gives each of those members the same
+    false-alarm rate on its own, such that all members together meet the target.
     With ``tails="equal"``, each side of a two-sided Shewhart or EWMA chart counts as a member for that purpose.
 
     >>> import arlsim as al
@@ -200,33 +201,57 @@ class Joint(Chart):
         }
 
     def model(self, sampling: Sampling, regimes: list[Regime]) -> Model | None:
-        """The mean of independent normal items is independent of the deviations from it."""
-        from arlsim.chains.product import product
+        from arlsim.chains.joint import model
 
-        if len(self.charts) != 2 or not all(has_independent_normal_items(regime.sampling) for regime in regimes):
-            return None
-        location, spread = sorted(self.members, key=lambda chart: isinstance(chart.reducer, Dispersion))
-        if location.reducer.name != "mean" or not isinstance(spread.reducer, Dispersion):
-            return None
-        first, second = location.model(sampling, regimes), spread.model(sampling, regimes)
-        return product(first, second) if first and second else None
+        return model(self.members, sampling, regimes)
+
+    @property
+    def costly_model(self) -> bool:  # type: ignore[override]
+        shared = len({chart.reducer for chart in self.members}) < len(self.members)
+        return shared or sum(not isinstance(chart, Shewhart) or bool(chart.rules) for chart in self.members) > 1
 
     def calibrated(self, solver: Solver, sampling: Sampling) -> Calibration:
-        split = [_parts(chart, bool(solver.target.tails)) for chart in self.members]
-        if solver.target.tails and all(len(parts) == 1 for parts in split):
+        unset = {label: chart for label, chart in self.charts if not _has_limit(chart)} or dict(self.charts)
+        split = {label: _parts(chart, bool(solver.target.tails)) for label, chart in unset.items()}
+        parts = [part for own in split.values() for part in own]
+        if solver.target.tails and len(parts) == len(split):
             return super().calibrated(solver, sampling)
+        for label, chart in self.charts:
+            if label not in unset and chart.limit is not None:
+                _check_room(label, chart, solver)
 
         def combine(found: list[Chart]) -> Chart:
-            parts, members = iter(found), {}
-            for (label, chart), own in zip(self.charts, split, strict=True):
-                members[label] = part = next(parts)
+            remaining, members = iter(found), dict(self.charts)
+            for label, own in split.items():
+                members[label] = part = next(remaining)
                 if len(own) == 2:
-                    centre, sd = chart.plotted_moments(sampling)
-                    lcl, ucl = centre - sd * part.level, centre + sd * next(parts).level
-                    members[label] = chart.replace(limit=None, lcl=lcl, ucl=ucl)
+                    centre, sd = self[label].plotted_moments(sampling)
+                    lcl, ucl = centre - sd * part.level, centre + sd * next(remaining).level
+                    members[label] = self[label].replace(limit=None, lcl=lcl, ucl=ucl)
             return Joint(members)
 
-        return solver.balance([part for parts in split for part in parts], combine)
+        if len(parts) > 1:
+            return solver.balance(parts, combine)
+        only, least = parts[0], parts[0].least_limit
+        guess = solver.limit(only).chart.level - least
+        return solver.family(lambda x: combine([only.replace(limit=least + x)]), guess)
+
+
+def _has_limit(chart: Chart) -> bool:
+    return any(limit is not None for limit in chart.limits().values())
+
+
+def _check_room(label: str, chart: Chart, solver: Solver) -> None:
+    """Refuse a kept limit that leaves no false alarms for the other members, before a search finds that out slowly."""
+    try:
+        needed = solver.limit(chart).chart.level
+    except UnreachableTargetError:
+        return
+    if chart.level <= needed:
+        raise UnreachableTargetError(
+            f"no limits give {solver.target}: {label}_limit = {chart.level:g} alone gives that many false alarms. "
+            f"Raise it above {needed:.4g}, or leave it out to have it calibrated too"
+        )
 
 
 def _parts(chart: Chart, by_side: bool) -> list[Chart]:
