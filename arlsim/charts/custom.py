@@ -70,8 +70,10 @@ class CustomChart(Chart, Custom):
         x = source.whitened(self.reducer) if self.whiten else source.statistic(self.reducer)
         supplied = {"n": self.n, "p": self.p} | ({} if self.score_ignores_limit else {"limit": self.level})
         start, shape = self.computed("start", check_start, **supplied), (x.width,) if x.width > 1 else ()
-        value = add_function(source.plan, self.function, self.values(**supplied), x, shape, start, unbounded=True)
-        if self.sided == "upper":
+        # Where nobody looks at the sign, the function's own stage drops it, which saves a tenth of the time.
+        mirror = -1 if self.sided == "two" and not source.detailed else 1
+        value = add_function(source.plan, self.function, self.values(**supplied), x, shape, start, mirror=mirror)
+        if self.sided == "upper" or mirror == -1:
             return {"score": value, "statistic": value}
         return {"score": source.plan.add(band, [1 if self.sided == "two" else -1, 0, -1, 0], value), "statistic": value}
 

@@ -75,7 +75,8 @@ def check_function(name: str, value: Any) -> Function:
         return Function.recall(value)
     if isinstance(plain := getattr(value, "py_func", value), FunctionType):
         return Function(plain).remember()
-    raise checks.refuse(name, "a plain Python function", value)
+    wrapped = ", such as a lambda that calls this one" if callable(value) else ""
+    raise checks.refuse(name, f"a plain Python function{wrapped}", value)
 
 
 def or_function(check: checks.Check) -> checks.Check:

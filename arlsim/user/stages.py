@@ -36,13 +36,15 @@ class Form(NamedTuple):
     state: Shape | None
     outputs: int
     numbers: tuple[tuple[str, type], ...]
-    unbounded: bool
+    is_score: bool
 
     @property
     def sizes(self) -> scalar.Sizes:
         random = scalar.RANDOM_ROWS if self.input is None else 0
         inputs, state = (0 if shape is None else math.prod(shape) for shape in (self.input, self.state))
-        return scalar.Sizes(1 + len(self.numbers), inputs, random + state, self.outputs, random, self.unbounded)
+        return scalar.Sizes(
+            scalar.HEAD + len(self.numbers), inputs, random + state, self.outputs, random, self.is_score
+        )
 
 
 def add_function(
@@ -55,17 +57,21 @@ def add_function(
     *,
     outputs: int = 1,
     calls: int = 1,
-    unbounded: bool = False,
+    mirror: int | None = None,
 ) -> Signal:
-    """Add the stage that calls a function on ``x``, seen in this shape, or else ``calls`` times on a generator."""
+    """Add the stage that calls a function on ``x``, seen in this shape, or else ``calls`` times on a generator.
+
+    A chart's value y has a ``mirror``, 1 or -1, and comes out as max(y, mirror y).
+    """
     numbers = {name: values[name] for name in function.names[1:] if name in values}
     state_shape = np.shape(start) if "state" in function.names else None
-    form = Form(shape, state_shape, outputs, tuple((name, type(value)) for name, value in numbers.items()), unbounded)
+    kinds = tuple((name, type(value)) for name, value in numbers.items())
+    form = Form(shape, state_shape, outputs, kinds, mirror is not None)
     sizes = form.sizes
     state = np.r_[
         [0.0] * bool(sizes.random), [] if state_shape is None else start, np.zeros(1 + sizes.state + sizes.inputs)
     ]
-    stage, params = _stage(function, form), [calls, *numbers.values()]
+    stage, params = _stage(function, form), [calls, mirror or 1, *numbers.values()]
     return plan.add(stage, params, x, width=calls * outputs, state=state, random=shape is None)
 
 
@@ -92,7 +98,7 @@ class FunctionStage(Stage):
         form = self.form
         known = {
             name: (numba.typeof(kind(0)), f"{kind.__name__}(params[{i}])")
-            for i, (name, kind) in enumerate(form.numbers, 1)
+            for i, (name, kind) in enumerate(form.numbers, scalar.HEAD)
         }
         known |= {"t": (numba.int64, "t"), "state": numbers("own", form.state or ())}
         first = (scalar.GENERATOR, "generator_at(state)") if form.input is None else numbers("x", form.input)
@@ -152,17 +158,18 @@ class FunctionStage(Stage):
         words, state, x = np.split(
             rows[sizes.state + 1 :][: sizes.state + sizes.inputs].copy(), [sizes.random, sizes.state]
         )
-        seen = {name: part.reshape(shape) if shape else float(part[0])
-                for name, part, shape in ((names[0], x, form.input), ("state", state, form.state)) if shape is not None}  # fmt: skip
-        values = seen | {name: kind(value) for (name, kind), value in zip(form.numbers, step.params[1:], strict=True)}
+        parts = (names[0], x, form.input), ("state", state, form.state)
+        seen = {name: part.reshape(shape) if shape else part.item() for name, part, shape in parts if shape is not None}
+        given = zip(form.numbers, step.params[scalar.HEAD :], strict=True)
+        values = seen | {name: kind(value) for (name, kind), value in given}
         sample = int(self.failed_at(rows))
         context = f", at sample {sample}" + "".join(f", {name} = {_short(value)}" for name, value in values.items())
         generator = {names[0]: scalar.generator_from(words)} if sizes.random else {}
         with np.errstate(divide="raise", invalid="raise", over="ignore"):
             result = self.user(values | generator | {"t": sample}, context)
-        kind = "without NaN" if form.unbounded else "all finite"
+        expected = f"{self._expected}, {'without NaN' if form.is_score else 'all finite'}"
         raise FunctionError(
-            f"your function {self.user.name!r} must return {self._expected}, {kind}, but returned {_short(result)}{context}"
+            f"your function {self.user.name!r} must return {expected}, but returned {_short(result)}{context}"
         )
 
 
@@ -188,6 +195,11 @@ def _gist(error: Exception) -> str:
         cause = f"it has no {call[1]}"
     if re.search(r"(range|[gs]etitem|zeros|ones|empty)\b.*float64", cause):
         cause += "; a constant that counts or indexes must be annotated as int"
+    if "failed to unpack" in cause:
+        cause += "; a state of several numbers needs as many in start"
+    if "IMPORT_NAME" in cause:
+        cause = "it imports a module; do that outside the function"
+    cause = re.sub(r"of type Module\(<module '(.*?)'.*", r"of \1, as far as Numba goes", cause)
     place = re.search(r'File "(.*)", line (\d+):\n(?:.*\n)*?\s*(.*)\n\s*\^', text)
     return cause + (f" ({place[1]}, line {place[2]}: {place[3]})" if place else "")
 

@@ -27,8 +27,10 @@ CALL_SIGNATURE = types.void(PARAMS, PARAMS, PARAMS, PARAMS, types.int64)
 GENERATOR = types.NumPyRandomGeneratorType("NumPyRandomGeneratorType")
 # The state of NumPy's SFC64: its four words, and one for a spare half of a word.
 RANDOM_ROWS = GENERATOR_ROWS + 1
+# A stage's own parameters, which come before those of its call.
+HEAD = 2
 
-_DOUBLE, _I32, _I64 = ir.DoubleType(), ir.IntType(32), ir.IntType(64)
+_DOUBLE, _I64 = ir.DoubleType(), ir.IntType(64)
 _SFC64 = np.random.SFC64(0).ctypes
 
 
@@ -40,8 +42,8 @@ class Sizes(NamedTuple):
     state: int
     outputs: int
     random: int
-    # Whether an infinite output is an answer, as it is for a score.
-    unbounded: bool
+    # Whether the output is a chart's score, for which an infinity is an answer.
+    is_score: bool
 
 
 @intrinsic
@@ -164,7 +166,7 @@ def _lane_loop(call: Any, sizes: Sizes) -> Any:
             builder.store(builder.and_(builder.load(good), builder.fcmp_ordered("ord", value, value)), good)
 
         with builder.if_then(builder.load(good), likely=True):
-            each(sizes.outputs, lambda j: require(builder.load(at(own_y, j)), not sizes.unbounded))
+            each(sizes.outputs, lambda j: require(builder.load(at(own_y, j)), not sizes.is_score))
             each(sizes.state, lambda i: require(builder.load(at(own_state, i)), False), sizes.random)
         passed = builder.load(good)
 
@@ -188,7 +190,7 @@ def _lane_loop(call: Any, sizes: Sizes) -> Any:
             body(context, inner, *function.args, loop.index)
             latch = inner.block
         inner.ret_void()
-        _hint(module, latch.terminator)
+        _hint(builder.function, latch.terminator)
         builder.call(function, [*(builder.bitcast(value, pointer) for value in values[:5]), values[5]])
         return context.get_dummy_value()
 
@@ -199,28 +201,37 @@ def _lane_loop(call: Any, sizes: Sizes) -> Any:
     return every_lane
 
 
-def _hint(module: ir.Module, latch: Any) -> None:
+class _Attributes(ir.FunctionAttributes):
+    _known = ir.FunctionAttributes._known | {'"prefer-vector-width"="512"'}
+
+
+def _hint(caller: ir.Function, latch: Any) -> None:
     """Ask for the widest vectors, and keep the loop from being unrolled before the vectoriser sees it."""
-    hints = [["llvm.loop.vectorize.width", _I32(8)], ["llvm.loop.unroll.disable"]]
-    node = module.add_metadata(["lanes", *map(module.add_metadata, hints)])
+    # A width on the loop itself would make LLVM print a remark for each function that it cannot vectorise.
+    caller.attributes = _Attributes(["noinline", '"prefer-vector-width"="512"'])
+    node = caller.module.add_metadata(["lanes", caller.module.add_metadata(["llvm.loop.unroll.disable"])])
     # The description of a loop starts with a reference to itself.
     node.operands = (node, *node.operands[1:])
     latch.set_metadata("llvm.loop", node)
 
 
 def scalar_stage(call: Any, sizes: Sizes) -> Stage:
-    """The stage for a compiled call with CALL_SIGNATURE. params: calls a step, then the call's own.
+    """The stage for a compiled call with CALL_SIGNATURE.
 
+    params: calls a step, a mirror, then the call's own. A score y becomes max(y, mirror y): itself at 1, |y| at -1.
     state: the call's own, the first sample that failed (or 0), and the state and the input at that sample.
     """
-    every_lane, (count, inputs, kept, outputs, _, _) = _lane_loop(call, sizes), sizes
+    every_lane, (count, inputs, kept, outputs, _, is_score) = _lane_loop(call, sizes), sizes
 
     def run(params: Params, state: Rows, x: Rows, y: Rows, clock: Rows, steps: int) -> None:
         own = _on_stack(params, count)
         for t in range(steps):
             for i in range(int(own[0]) if inputs == 0 else 1):
                 every_lane(own, state, rows_at(x, t), rows_at(y, i * outputs * STRIDE + t), clock, t)
-                failed = y[i * outputs, t] != y[i * outputs, t]
+                result = y[i * outputs, t]
+                if is_score:
+                    y[0, t] = max(result, own[1] * result)
+                failed = result != result
                 if any_lane(failed):
                     first = failed & (state[kept] == 0.0)
                     state[kept] = where(first, clock[AGE] + (t + 1), state[kept])
