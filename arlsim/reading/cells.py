@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import decimal
 import math
 import numbers
 import re
@@ -46,7 +47,7 @@ def to_number(cell: Any, mark: str) -> float:
     """NaN for what is not a number."""
     if not isinstance(cell, str):
         try:
-            return float(cell) if isinstance(cell, numbers.Number) else math.nan  # type: ignore[arg-type]
+            return float(cell) if isinstance(cell, (numbers.Real, decimal.Decimal)) else math.nan
         except (TypeError, OverflowError):
             return math.nan
     cell = cell.strip() if cell.isascii() else cell.strip().translate(_FULL_WIDTH)

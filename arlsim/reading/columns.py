@@ -16,11 +16,14 @@ from arlsim.reading.grid import HEAD
 
 _GROUPS = ("subgroup", "sample", "group", "batch", "lot")
 _NUMBERED = r"([ _.]?(no|nr|id|number|#)\.?)?"
-# Names of columns that label the rows, if they hold whole numbers; and of those that do so if they never fall.
+# Names of columns that label the rows, if they hold whole numbers; and of those that do so if they are in order.
 _LABEL = re.compile(
     rf"({'|'.join(_GROUPS)}|unit|item|part|serial|obs|observation|index|row|run){_NUMBERED}|(.*[ _])?id"
 )
-_RISING = re.compile(r"(.*[ _])?(date|datum|timestamp)|datetime|time|day|week|month|year|period|t|i|no\.?|nr\.?|#")
+_ORDERED = re.compile(r"(.*[ _])?(date|datum|timestamp)|datetime|time|day|week|month|year|period|t|i|no\.?|nr\.?|#")
+_REMARKS = re.compile(r"(comment|note|remark)s?|column \d+")
+# A number with a unit, a currency or a detection limit.
+_ADORNED = re.compile(r"[<>≤≥~$€£]\s?\d[\d.,]*|[-+]?\d+([.,]\d+\s?|\s|(?=%))[^\d\s:./-]\D{0,5}")
 
 
 def find_column(table: pd.DataFrame, wanted: str | int) -> str:
@@ -30,7 +33,7 @@ def find_column(table: pd.DataFrame, wanted: str | int) -> str:
         return str(wanted)
     if len(alike := [name for name in names if name_key(name) == name_key(wanted)]) == 1:
         return alike[0]
-    if isinstance(wanted, int) and 1 <= wanted <= len(names):
+    if isinstance(wanted, int) and 1 <= wanted <= len(names) and names[0] != "0":
         return names[wanted - 1]
     raise UnknownNameError(f"column of {table.attrs['name']}", wanted, names)
 
@@ -40,29 +43,41 @@ def _first_cells(table: pd.DataFrame, name: str) -> list[Any]:
     return [cell for cell in itertools.islice(cells, HEAD) if not is_missing(cell)]
 
 
-def _labels_rows(name: str, cells: list[Any]) -> bool:
+def _labels_rows(name: str, cells: list[Any], is_first: bool) -> bool:
     values = to_numbers(np.array(cells, dtype=object), decimal_mark(cells)[0] or ".")
-    whole, steps = (values % 1 == 0).all(), np.diff(values)
-    counts_up = whole and len(values) > 3 and (steps == 1).all()
-    rising = len(values) > 1 and (steps >= 0).all()
-    return bool(
-        counts_up or (whole and _LABEL.fullmatch(name_key(name))) or (rising and _RISING.fullmatch(name_key(name)))
-    )
+    # Text or infinity among the numbers makes them data, so that it is reported.
+    values[np.isinf(values)] = np.nan
+    whole, steps, key = (values % 1 == 0).all(), np.diff(values), name_key(name)
+    # A few counts may rise by one each time, so only the first column is believed that soon.
+    counts_up = whole and len(values) > (3 if is_first else 7) and (steps == 1).all()
+    ordered = len(values) > 1 and ((steps >= 0).all() or (whole and (steps < 0).all()))
+    return bool(counts_up or (whole and _LABEL.fullmatch(key)) or (ordered and _ORDERED.fullmatch(key)))
 
 
 def data_columns(table: pd.DataFrame, without: str | None) -> list[str]:
     """The columns of numbers, less those that number or date the rows."""
-    heads = {name: _first_cells(table, name) for name in table.columns if name != without}
-    # A column with only some numbers is kept, so that its text is reported and not passed over.
-    numeric = [name for name, cells in heads.items() if cells and 5 * sum(map(is_number, cells)) >= len(cells)]
+    source, heads = table.attrs["name"], {name: _first_cells(table, name) for name in table if name != without}
     if len(heads) == 1:
         return list(heads)
-    if chosen := [name for name in numeric if not _labels_rows(name, heads[name])]:
-        return chosen
-    raise ArgumentError(
-        f"{table.attrs['name']} has no column of numbers other than labels: "
-        f"choose with columns from {', '.join(map(repr, table.columns))}"
-    )
+    # A column with only some numbers is kept, so that its text is reported and not passed over.
+    numeric = [name for name, cells in heads.items() if cells and 5 * sum(map(is_number, cells)) >= len(cells)]
+    chosen = [name for name in numeric if not _labels_rows(name, heads[name], name == table.columns[0])]
+    doubts = []
+    for name, cells in heads.items():
+        if name in numeric or _REMARKS.fullmatch(name_key(name)):
+            continue
+        if not cells:
+            doubts.append(f"column {name!r} is empty")
+        elif any(is_number(cell) or _ADORNED.fullmatch(str(cell)) for cell in cells):
+            doubts.append(f"column {name!r} has text such as {next(str(c) for c in cells if not is_number(c))[:60]!r}")
+    if not chosen:
+        raise ArgumentError(
+            f"{source} has no column of numbers other than labels{f' ({doubts[0]})' if doubts else ''}: "
+            f"choose with columns from {', '.join(map(repr, table.columns))}"
+        )
+    if doubts:
+        warn(f"{source}: {doubts[0]}, and was left out; correct it, or choose with columns")
+    return chosen
 
 
 def group_column(table: pd.DataFrame, without: Sequence[str]) -> str | None:

@@ -149,7 +149,7 @@ class Data(Recorded):
 
 
 def listed(values: Any, most: int = 8) -> str:
-    shown = ", ".join(repr(value) if isinstance(value, str) else str(value) for value in values[:most])
+    shown = ", ".join(f"'{value}'" if isinstance(value, str) else str(value) for value in values[:most])
     return shown + (f" and {len(values) - most:,} more" if len(values) > most else "")
 
 

@@ -30,6 +30,9 @@ def read_delimited(text: str, name: str, separator: str | None, decimal: str | N
     if text.startswith("```"):
         text = re.sub(r"(?m)^```\w*$", "", text)
     separator = separator or _find_separator(text, name, decimal)
+    if separator == _NO_SEPARATOR and (body := re.search(r'(?m)^(?<!""\n)(""\n)*"?[-+.\d]', text)):
+        # Among the numbers of a single column, a pair of quotes is how programs write a missing value.
+        text = text[: body.start()] + re.sub(r'(?m)^""$', "NaN", text[body.start() :])
     check_size(name, text.count("\n"), 1)
     # pandas pads a short row without a word, so the fields are counted first.
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=True)

@@ -15,8 +15,9 @@ _UNIT = re.compile(
     r"\(.*\)|\[.*\]|-?|[%‰]|°\s?\w?|units?|pcs|count|inch(es)?|in|ft|lbs?|oz|psi|bar|ppm|rpm|min|sec|h|days?|deg\w*"
     r"|[nµμumcdkMG]?(m|g|s|l|L|V|A|W|N|Pa|Hz|K|J|Ω|mol)[²³23]?(/\w{1,3})?"
 )
-# A date, or a number with a word before or after it.
-_LIKE_DATA = re.compile(r"\W*\d.*|\S+ ?[-+]?\d+[.,]\d+|\S+ \d+")
+# A date, a number with a word before or after it, or infinity.
+_LIKE_DATA = re.compile(r"\W*\d.*|\S+ ?[-+]?\d+[.,]\d+|\S+ \d+|(?i:[-+]?inf(inity)?)")
+_SPOILT_NUMBER = re.compile(r"\W*\d+[.,]\d+\D*|(?i:[-+]?inf(inity)?)")
 # Details of an export lie within this many rows.
 _PREAMBLE = 50
 
@@ -51,24 +52,36 @@ def find_header(head: np.ndarray, rows: np.ndarray, name: str, expected: Sequenc
         for i in range(min(len(head), _PREAMBLE))
         if not has_numbers[i] and not all(is_missing(cell) for cell in head[i, to_name])
     ]
-    start = int(has_numbers.argmax())
-    for i in names:
-        # Lines such as "Lot:, 12" have numbers too. They are narrower than the header, or marked as details.
-        details = i > start and not numbers[:i, 0].any() and widths[:i].max() <= 2 and not _has_data(head[i])
-        keyed = all(str(key).endswith((":", "=")) for key in head[:i, 0][has_numbers[:i]])
-        apart = rows[i] > rows[i - 1] + 1 and start - 1 not in [j for j in names if widths[j] == 2]
-        if details and (widths[i] > 2 or keyed or apart) and has_numbers[i:].any():
-            start = i + int(has_numbers[i:].argmax())
-            break
+    start = _first_data(head, rows, names, numbers[:, numeric])
     names = [i for i in names if i < start and (widths[i] > 1 or len(numeric) == 1 or to_name[filled[i]].any())]
     # A title in the first cell is no header, even where the first column holds the only numbers.
     names = [i for i in names if widths[i] > 1 or not filled[i, 0] or np.median(widths[start:]) < 2]
     if not names:
         return (start, start + 1) if _numbers_items(head[start:], numeric, name, rows[start]) else (None, start)
-    place = max(names, key=lambda i: (widths[i], not _has_data(head[i]), not is_units(head[i]), i))
+    # A title with separators in it may be wider than the table, so only cells above data count.
+    named = filled[:, filled[start:].any(axis=0)].sum(axis=1)
+    place = max(names, key=lambda i: (named[i], not _has_data(head[i]), not is_units(head[i]), i))
     if rivals := [i for i in names if i < place and widths[i] == widths[place] and rows[i] + 1 == rows[i + 1]]:
         warn(f"{name}: row {rows[place]} was taken as the header, not row {rows[rivals[-1]]}; header chooses")
+    elif all(_SPOILT_NUMBER.fullmatch(str(cell)) for cell in head[place, numeric]):
+        warn(f"{name}: row {rows[place]} was taken as the header; if it is data, correct it and give header=0")
     return place, place + 1
+
+
+def _first_data(head: np.ndarray, rows: np.ndarray, names: list[int], numbers: np.ndarray) -> int:
+    """The first row with numbers, unless that is a detail such as "Lot:, 12" above one of the rows of ``names``."""
+    has_numbers, widths = numbers.sum(axis=1) > 0, (head != "").sum(axis=1)
+    start = int(has_numbers.argmax())
+    headed = start - 1 in names and widths[start - 1] == 2
+    for i in names:
+        if i <= start or widths[:i].max() > 2 or any(map(is_number, head[:i, 0])) or _has_data(head[i]):
+            continue
+        # Details are narrower than the header, end their keys with a colon, stand apart, or lack some numbers.
+        keyed = all(str(key).endswith((":", "=")) for key in head[:i, 0][has_numbers[:i]])
+        apart = rows[i] > rows[i - 1] + 1 or not numbers[:i].all(axis=1).any()
+        if (widths[i] > 2 or keyed or (apart and not headed)) and has_numbers[i:].any():
+            return i + int(has_numbers[i:].argmax())
+    return start
 
 
 def _has_data(row: np.ndarray) -> bool:

@@ -102,17 +102,20 @@ def _as_table(source: Any) -> tuple[pd.DataFrame, bool, int | None]:
     from arlsim.reading.tables import clean_name, distinct
 
     size = None
-    if isinstance(source, (pd.DataFrame, pd.Series, Mapping)):
+    if isinstance(source, (pd.DataFrame, pd.Series, Mapping)) or (
+        isinstance(source, np.ndarray) and source.dtype.names
+    ):
         try:
             table = pd.DataFrame(source)
         except (TypeError, ValueError) as error:
             raise ArgumentError(f"data must be columns of one length: {error}") from None
-        labelled = not isinstance(table.columns, pd.RangeIndex)
+        # A frame's own labels come first, even where they are numbers from 0.
+        names, labelled = list(map(clean_name, table.columns)), not isinstance(table.columns, pd.RangeIndex)
     else:
         values = _as_array(source)
         size = values.shape[1] if values.ndim == 3 else None
-        table, labelled = pd.DataFrame(values.reshape(-1, values.shape[-1] if values.ndim > 1 else 1)), False
-    names = [clean_name(name) if labelled else f"column {j}" for j, name in enumerate(table.columns, 1)]
+        table = pd.DataFrame(values.reshape(-1, values.shape[-1] if values.ndim > 1 else 1))
+        names, labelled = [f"column {j + 1}" for j in table.columns], False
     table = table.set_axis(distinct(names), axis=1).set_axis(pd.RangeIndex(1, len(table) + 1))
     table.attrs = {"name": "data"}
     return table, labelled, size
@@ -120,7 +123,7 @@ def _as_table(source: Any) -> tuple[pd.DataFrame, bool, int | None]:
 
 def _as_array(source: Any) -> np.ndarray:
     if isinstance(source, np.ma.MaskedArray):
-        source = source.astype(float).filled(np.nan)
+        source = np.ma.filled(source.astype(float), np.nan)
     try:
         values = np.asarray(source)
     except ValueError:

@@ -88,7 +88,7 @@ def _table(grid: Grid, header: int | None, span: Sequence[int] | None, expected:
         header, body = 0 if place is None else rows[place], rows[start:]
         if place is None and start:
             warn(f"{name} seems to have no header, and the rows above row {rows[start]} were left out")
-        elif place and any(map(is_number, cells[rows[:place] - 1].ravel())):
+        elif place and len(body) and _any_like(cells[rows[:place] - 1], cells[body[0] - 1]):
             warn(f"{name}: the rows above the header in row {header} were left out, with their numbers")
     elif header and header not in rows:
         raise FileError(f"{name}: row {header} is empty, so it cannot be the header")
@@ -103,12 +103,20 @@ def _table(grid: Grid, header: int | None, span: Sequence[int] | None, expected:
     if grid.fields is not None:
         _check_fields(name, grid.fields, filled, header or body[0], body)
     columns = np.flatnonzero(filled[np.r_[body, header or body[0]] - 1].any(axis=0))
-    if len(columns) == 1 and len(gaps := np.flatnonzero(np.diff(body) > 1)):
-        warn(f"{name}: the empty row {body[gaps[0]] + 1} was passed over; in one column it may be a missing value")
+    if len(columns) == 1:
+        top = header + 1 if header and span is None else body[0]
+        for gap in np.flatnonzero(~filled[top - 1 : body[-1]].any(axis=1))[:1]:
+            warn(f"{name}: the empty row {top + gap} was passed over; in one column it may be a missing value")
     names = [(clean_name(cells[header - 1, j]) if header else "") or f"column {j + 1}" for j in columns]
     table = pd.DataFrame(cells[np.ix_(body - 1, columns)], pd.Index(body, name="row"), distinct(names), dtype=object)
     table.attrs = {"name": name, "separator": grid.separator}
     return table
+
+
+def _any_like(rows: np.ndarray, model: np.ndarray) -> bool:
+    """Whether a row has numbers wherever the model has."""
+    numeric = [is_number(cell) for cell in model]
+    return any(numeric) and any(all(map(is_number, row)) for row in rows[:, numeric])
 
 
 def distinct(names: list[str]) -> list[str]:

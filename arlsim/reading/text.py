@@ -21,8 +21,10 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 # The code pages that spreadsheets save in, the most common first.
-_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp932", "gb18030", "cp949", "cp950", "cp1253", "cp1254", "cp1257")
-_CODE_PAGES += ("cp1255", "cp1256", "cp874", "cp850", "cp866", "mac_roman")
+_CODE_PAGES = (
+    *("cp1252", "cp1250", "cp1251", "cp932", "gb18030", "cp949", "cp950", "cp1253", "cp1254", "cp1257"),
+    *("cp1255", "cp1256", "cp874", "cp850", "cp866", "mac_roman"),
+)
 _SAMPLE = 2**16
 
 
