@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,12 +10,13 @@ import numpy as np
 from arlsim import results
 from arlsim.charts.base import Chart
 from arlsim.charts.chisquare import ChiSquare
+from arlsim.charts.joint import Joint
 from arlsim.charts.minimax import VERDICTS
 from arlsim.diagnosis import sidak_intervals
 from arlsim.errors import ArgumentError, UnknownNameError, warn
+from arlsim.estimation.baseline import baseline
 from arlsim.plan import Plan
 from arlsim.processes.base import Process, Sampling
-from arlsim.processes.counts import Poisson
 from arlsim.processes.normal import Normal
 from arlsim.questions import calibrate
 from arlsim.reading import Data, Reading, read_data
@@ -29,8 +29,11 @@ from arlsim.target import Target
 if TYPE_CHECKING:
     import xarray as xr
 
-# The power of sigma that each of these statistics is divided by.
-_SIGMA_POWERS = {"range": 1, "sd": 1, "variance": 2}
+# Arrays over [sample] or [sample, variable], by name.
+Columns = dict[str, np.ndarray]
+
+# The power of the root determinant of the covariance, or of sigma, that each of these statistics is divided by.
+_SIGMA_POWERS = {"range": 1, "sd": 1, "variance": 2, "generalized_variance": 1}
 
 
 def monitor(
@@ -48,12 +51,13 @@ def monitor(
     ``read_data``, such as ``columns``, apply to it. ``process`` gives the in-control mean, standard deviation and
     correlations by which they are standardised. In its place, ``reference`` takes Phase I data or a result of
     ``estimate``. With a target such as ``arl0``, and any other option of ``calibrate``, the limit is calibrated
-    first. The chart is not restarted after a signal.
+    first; ``guarantee`` then allows for the size of the reference. The chart is not restarted after a signal.
 
     Where the plotted value has one, ``raw_statistic`` and the ``raw_`` limits are in the data's own units.
     ``diagnosis`` says in words which of several variables moved: by a Minimax chart's verdict, or by Šidák's
     intervals around ``estimate``, which cover all means with probability 1 - ``alpha``. A ChiSquare chart has
-    them at its own false-alarm rate by default, and other charts when ``alpha`` is given.
+    them at its own false-alarm rate by default, and other charts when ``alpha`` is given. A Joint chart has the
+    variables of each member under its label, and its ``diagnosis`` names the members that signal.
 
     >>> import arlsim as al
     >>> result = al.monitor(al.CUSUM(k=0.5, limit=2), [10, 13, 14, 9], al.Normal(mean=10, sd=2))
@@ -69,7 +73,11 @@ def monitor(
     if reference is not None:
         if process is not None:
             raise ArgumentError("give the in-control process or reference data, not both")
-        process, arguments["reference"] = _from_reference(chart, reference, data, reading)
+        guaranteed = options.get("guarantee") is not None
+        found = baseline(chart, reference, data, reading, guaranteed)
+        process, arguments["reference"] = found.process, found.record
+        if guaranteed and options.get("phase1") is None:
+            options["phase1"] = found.phase1(chart.n)
     process = Normal() if process is None else Process.coerce("process", process)
     sampling = chart.sampling(process)
     data.require(sampling.data)
@@ -78,52 +86,14 @@ def monitor(
     chart, calibration, used = _calibrated(chart, process, options)
 
     columns = _plotted(chart, sampling, subgroups)
-    columns |= _raw(chart, sampling, columns)
-    variables = {name: ("sample", np.broadcast_to(x, len(subgroups.samples)).copy()) for name, x in columns.items()}
+    explain = _explain_members if isinstance(chart, Joint) else _explain
+    columns |= explain(chart, sampling, subgroups, columns, alpha)
+    variables = {name: (("sample", "variable")[: x.ndim], x) for name, x in columns.items()}
     coords = subgroups.coords()
-    if diagnosis := _diagnosis(chart, sampling, subgroups, columns, alpha):
-        variables |= diagnosis
-        coords |= {"variable": list(subgroups.variables)} if "estimate" in diagnosis else {}
+    if any(x.ndim == 2 for x in columns.values()):
+        coords["variable"] = list(subgroups.variables)
     variables |= {name: value for name, value in calibration.items() if name not in variables}
     return results.dataset("monitor", used | {"chart": chart, "process": process} | arguments, variables, coords)
-
-
-def _from_reference(chart: Chart, reference: Any, data: Data, reading: Mapping[str, Any]) -> tuple[Process, Any]:
-    """The in-control process, and the record of where it came from."""
-    import xarray as xr
-
-    from arlsim.estimation import estimate, process_of
-
-    if not isinstance(reference, xr.Dataset):
-        if isinstance(reference, (Data, np.ndarray, list, tuple)):
-            reference = read_data(reference)
-        else:
-            reference = read_data(reference, **{name: reading.get(name) for name in ("columns", "subgroup", "missing")})
-        if chart.reducer.data != "measurements":
-            return _poisson(reference, chart.reducer.data), reference
-        reference = estimate(reference, n=chart.n, p=getattr(chart, "p", chart.reducer.variables))
-    if (question := results.question_of(reference))["name"] != "estimate":
-        raise ArgumentError(f"reference must be data or a result of estimate, not a result of {question['name']}")
-    theirs, ours = ([str(name).casefold() for name in x] for x in (np.ravel(reference["variable"]), data.columns))
-    if theirs != ours and sorted(theirs) == sorted(ours):
-        raise ArgumentError(f"the reference has the columns of {data.name} in another order: give columns")
-    removed = reference["sample"].values[reference["removed"].values > 0]
-    return process_of(reference), question["data"] | {"size": int(reference["size"]), "removed": removed}
-
-
-def _poisson(reference: Data, kind: str) -> Process:
-    from scipy.special import ndtri
-
-    reference.require(kind)
-    values = reference.subgroups(None if len(reference.columns) > 1 else 1, 1).values.ravel()
-    if len(values) < 5 or not values.any():
-        raise ArgumentError(f"{reference.name} has too few {kind} to estimate a rate: it needs 5, not all of them 0")
-    mean, counts = values.mean(), kind == "counts"
-    # Both ratios are about 1 for a Poisson stream, with a variance of 2 / N for counts and 4 / N for intervals.
-    ratio = values.var(ddof=1) / (mean if counts else mean**2)
-    if abs(math.log(max(ratio, 1e-9))) > ndtri(0.9995) * math.sqrt((2 if counts else 4) / (len(values) - 1)):
-        warn(f"{reference.name} has {ratio:.2g} times the variance of Poisson {kind}; Empirical would allow for that")
-    return Poisson(mean if counts else 1 / mean)
 
 
 def _warn_if_stuck(data: Data, subgroups: Subgroups, sampling: Sampling) -> None:
@@ -146,7 +116,7 @@ def _calibrated(chart: Chart, process: Process, options: dict[str, Any]) -> tupl
     return results.chart_of(found), variables, arguments
 
 
-def _plotted(chart: Chart, sampling: Sampling, subgroups: Subgroups) -> dict[str, Any]:
+def _plotted(chart: Chart, sampling: Sampling, subgroups: Subgroups) -> Columns:
     (process, n, p, kind), values, threshold = sampling, subgroups.values, chart.threshold
     if kind == "measurements":
         with np.errstate(over="ignore"):
@@ -161,41 +131,63 @@ def _plotted(chart: Chart, sampling: Sampling, subgroups: Subgroups) -> dict[str
     columns = dict(zip(outputs, traced[0].T, strict=True))
     # As in a simulation, a score that is not a number ends the run.
     signal = ~(columns.pop("score") <= threshold)
-    return columns | chart.control_limits(sampling, np.arange(1, len(values) + 1)) | {"signal": signal}
+    lines = chart.control_limits(sampling, np.arange(1, len(values) + 1))
+    return columns | {name: np.full(len(values), line, float) for name, line in lines.items()} | {"signal": signal}
 
 
-def _raw(chart: Chart, sampling: Sampling, columns: Mapping[str, Any]) -> dict[str, Any]:
+def _explain(chart: Chart, sampling: Sampling, subgroups: Subgroups, columns: Columns, alpha: float | None) -> Columns:
+    return _raw(chart, sampling, columns) | _diagnosis(chart, sampling, subgroups, columns, alpha)
+
+
+def _explain_members(
+    chart: Chart, sampling: Sampling, subgroups: Subgroups, columns: Columns, alpha: float | None
+) -> Columns:
+    of_means = [label for label, member in chart.charts if member.reducer.weights(sampling) is not None]
+    if alpha is not None and not of_means:
+        raise ArgumentError("alpha gives Šidák intervals, which need a member with statistic 'mean' or 'gls'")
+    added, words = Columns(), np.full(len(subgroups.samples), "", dtype=object)
+    for label, member in chart.charts:
+        own = {name.removeprefix(f"{label}_"): x for name, x in columns.items() if name.startswith(f"{label}_")}
+        own["signal"] = signal = own["signal"] > 0
+        found = _explain(member, sampling, subgroups, own, alpha if label in of_means else None)
+        added |= {f"{label}_{name}": x for name, x in (found | {"signal": signal}).items()}
+        words[signal] += f"; {label}: " + found["diagnosis"][signal] if "diagnosis" in found else f"; {label}"
+    return added | {"diagnosis": np.array([text.removeprefix("; ") for text in words], dtype=object)}
+
+
+def _raw(chart: Chart, sampling: Sampling, columns: Columns) -> Columns:
     """A chart with a centre line plots its statistic, or an average of it, which has a value in the data's units."""
     process, _, p, kind = sampling
-    if p > 1 or kind != "measurements" or "centre" not in columns:
+    if kind != "measurements" or "centre" not in columns:
         return {}
-    sd, reducer = process.spread(1)[0], chart.reducer
-    if (form := reducer.normal_form(sampling, sampling)) is not None:
-        offset, factor = process.location(1)[0], sd / form[0].item()
-    elif reducer.name in _SIGMA_POWERS:
-        offset, factor = 0.0, sd ** _SIGMA_POWERS[reducer.name]
+    reducer = chart.reducer
+    if reducer.name in _SIGMA_POWERS:
+        sigma = math.prod(process.spread(p)) * math.sqrt(np.linalg.det(process.correlation(p)))
+        offset, factor = 0.0, sigma ** _SIGMA_POWERS[reducer.name]
+    elif p == 1 and (form := reducer.normal_form(sampling, sampling)) is not None:
+        offset, factor = process.location(1)[0], process.spread(1)[0] / form[0].item()
     else:
         return {}
-    return {f"raw_{name}": offset + factor * columns[name] for name in ("statistic", "lcl", "centre", "ucl")}
+    names = [name for name in ("statistic", "upper", "lower", "lcl", "centre", "ucl") if name in columns]
+    return {f"raw_{name}": offset + factor * columns[name] for name in names}
 
 
 def _diagnosis(
-    chart: Chart, sampling: Sampling, subgroups: Subgroups, columns: Mapping[str, Any], alpha: float | None
-) -> dict[str, Any]:
+    chart: Chart, sampling: Sampling, subgroups: Subgroups, columns: Columns, alpha: float | None
+) -> Columns:
     names, signals = subgroups.variables, np.flatnonzero(columns["signal"])
-    words, variables = np.full(len(subgroups.samples), "", dtype=object), dict[str, Any]()
+    words, added = np.full(len(subgroups.samples), "", dtype=object), {}
     usual = isinstance(chart, ChiSquare) and sampling.p > 1 and chart.reducer.name in ("mean", "gls")
     if usual or alpha is not None:
         intervals = sidak_intervals(chart, subgroups.values, sampling.process, alpha)
-        for name, values in zip(("estimate", "estimate_lower", "estimate_upper", "moved"), intervals, strict=True):
-            variables[name] = (("sample", "variable"), values)
+        added = dict(zip(("estimate", "estimate_lower", "estimate_upper", "moved"), intervals, strict=True))
         for i, moves in zip(signals, intervals.moved[signals].tolist(), strict=True):
             moved = [
                 f"{name} {'rose' if move > 0 else 'fell'}" for name, move in zip(names, moves, strict=True) if move
             ]
             words[i] = ", ".join(moved) or "no single mean"
     if "verdict" in columns:
+        added |= {name: columns[name].astype(int) for name in ("verdict", "culprit")}
         for i in signals:
-            verdict, culprit = VERDICTS[int(columns["verdict"][i])], int(columns["culprit"][i])
-            words[i] = verdict.replace("one mean", names[culprit - 1])
-    return variables | {"diagnosis": ("sample", words)} if variables or "verdict" in columns else {}
+            words[i] = VERDICTS[added["verdict"][i]].replace("one mean", names[added["culprit"][i] - 1])
+    return added | {"diagnosis": words} if added else {}

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import click
 import numpy as np
 
 import arlsim
-from arlsim import files, plots, results
+from arlsim import files, results
 from arlsim.charts.base import Chart
 from arlsim.cli.app import app
 from arlsim.cli.options import ChartCommands, option, reading_options, take_reading
@@ -25,19 +24,6 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _MAX_LINES = 30
-
-
-def _emit(result: xr.Dataset, output: Output, summarise: Callable[[], None]) -> None:
-    """A summary stands in for the table, which would have a line for every sample."""
-    if output.as_json:
-        return output.emit(result)
-    try:
-        summarise()
-    finally:
-        if output.output:
-            files.save(result, output.output)
-    if output.plot:
-        plots.plot(result, output.plot)
 
 
 def _print_columns(columns: dict[Any, Any]) -> None:
@@ -79,9 +65,8 @@ def _summarise_signals(result: xr.Dataset, data: Data) -> None:
     starts, ends = edges[::2], edges[1::2] - 1
     click.echo(f"First signal at sample {samples[starts[0]]}; {signal.sum():,} of {len(signal):,} samples signal.")
     columns = {"sample": samples[starts], "until": samples[ends]}
-    prefix = "raw_" if "raw_statistic" in result else ""
     for name in ("label", "statistic", "upper", "lower", "maximum", "minimum", "lcl", "ucl", "diagnosis"):
-        variable = result.get(prefix + name, None if prefix and name in ("upper", "lower") else result.get(name))
+        variable = result.get(f"raw_{name}", result.get(name))
         if variable is not None and (variable.dtype.kind != "f" or np.isfinite(variable.values).any()):
             columns[name] = variable.values[starts]
     _print_columns(columns)
@@ -100,7 +85,7 @@ def _monitor(chart: Chart, process: Process, options: dict[str, Any]) -> None:
     result = arlsim.monitor(chart, data, None if is_default else process, **options)
     if is_default and "reference" not in options and np.nanmedian(abs(data.values)) > 4:
         warn("the data were taken to have mean 0 and sd 1: give --mean and --sd, or --reference FILE")
-    _emit(result, output, lambda: _summarise_signals(result, data))
+    output.emit(result, lambda result: _summarise_signals(result, data))
 
 
 app.add_command(
@@ -151,7 +136,7 @@ def _estimate(**given: Any) -> None:
     output = Output.take(options)
     data = read_data(options.pop("file"), **take_reading(options, ""))
     result = arlsim.estimate(data, **options)
-    _emit(result, output, lambda: _summarise_estimate(result, data))
+    output.emit(result, lambda result: _summarise_estimate(result, data))
 
 
 app.add_command(
