@@ -21,17 +21,26 @@ from arlsim_experiments.judging import FINDINGS
 from arlsim_experiments.recipe import Source, Table
 from arlsim_experiments.verdicts import VERDICTS, reading
 
+COUNTS = ("cells", *VERDICTS, "amended")
+
+
+def check_folder(path: files.PathLike) -> Path:
+    """Refuse a folder that could not be made or written to, before the work that would go into it."""
+    folder = Path(path).expanduser()
+    nearest = next(place for place in (folder, *folder.absolute().parents) if os.path.exists(place))
+    if not nearest.is_dir():
+        raise FileError(f"cannot use {nearest} as a folder: it is a file")
+    if not os.access(nearest, os.W_OK):
+        raise FileError(f"cannot write into {nearest}: permission denied")
+    return folder
+
 
 def folder_at(path: files.PathLike) -> Path:
-    """A folder that can be written to, made if it is not there."""
-    folder = Path(path).expanduser()
+    folder = check_folder(path)
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
-        raise FileError(f"cannot use {folder} as a folder: {cause}") from error
-    if not os.access(folder, os.W_OK):
-        raise FileError(f"cannot write into {folder}: permission denied")
+        raise FileError(f"cannot make the folder {folder}: {error.strerror}") from error
     return folder
 
 
@@ -65,7 +74,8 @@ class Audited:
 
     @property
     def counts(self) -> dict[str, int]:
-        return {"cells": len(self.cells)} | {name: int((self.cells.verdict == name).sum()) for name in VERDICTS}
+        verdicts = (int((self.cells.verdict == name).sum()) for name in VERDICTS)
+        return dict(zip(COUNTS, (len(self.cells), *verdicts, int(self.cells.amended_value.count())), strict=True))
 
     def where(self) -> list[str]:
         """Each cell in words, by the parameters that tell it from the others."""
@@ -111,9 +121,9 @@ class Audit(Mapping[Any, xr.Dataset]):
         return self.summary().to_string(index=False) if self else "an empty audit"
 
     def summary(self) -> pd.DataFrame:
-        """For each table, the number of its cells and of each verdict."""
+        """For each table, the number of its cells, of each verdict, and of cells with an amended value."""
         rows = [(*pair, *each.counts.values()) for pair, each in self._tables.items()]
-        return pd.DataFrame(rows, columns=["source", "table", "cells", *VERDICTS])
+        return pd.DataFrame(rows, columns=["source", "table", *COUNTS])
 
     def cells(self) -> xr.Dataset:
         """The cells of all tables in one dataset. ``where`` gives the parameters of each as text."""

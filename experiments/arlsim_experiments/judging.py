@@ -10,7 +10,7 @@ import pandas as pd
 
 from arlsim_experiments.effort import Effort
 from arlsim_experiments.recipe import Cell, Source, Table
-from arlsim_experiments.verdicts import AGREES, REPRODUCED, judge
+from arlsim_experiments.verdicts import DIFFERS, REPRODUCED, UNCHECKED, judge
 
 # What an audit says of each cell. Any other column is a parameter.
 FINDINGS = (
@@ -37,7 +37,7 @@ def audited(source: Source, table: Table, whole: pd.DataFrame, effort: Effort, r
     for erratum in source.errata:
         if (query := erratum.cells.get(table.id)) is not None:
             listed = chosen.query(query) if query else chosen
-            for row in listed.index[result.verdict[listed.index] != AGREES]:
+            for row in listed.index[result.verdict[listed.index].isin([DIFFERS, UNCHECKED])]:
                 names.setdefault(row, []).append(erratum.name)
     return result.assign(errata=[", ".join(dict.fromkeys(names.get(row, ()))) for row in result.index])
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import re
 import unicodedata
@@ -59,11 +60,13 @@ def read_entries(path: PathLike, names: Collection[str], reading: Reading) -> tu
         raise FileError(f"{source} has {len(bodies) * len(table):,} cells, and the limit is {MAX_CELLS:,}")
     if unused := [column for column in others if column not in bodies]:
         warn(f"{source}: the column(s) {', '.join(map(repr, unused))} were not used")
-    labels = {name: _filled_down(table[column]) for name, column in stub.items()}
+    for column in stub.values():
+        table[column] = _filled_down(table[column])
+    labels = {name: [str(x) for x in table[column]] for name, column in stub.items()}
     numeric = [stub[name] for name in stub if all(is_number(x) or is_missing(x) for x in labels[name])]
     read = [*bodies, *errors.values(), *numeric]
     values = dict(zip(read, numbers(table, read, reading.decimal, allow_missing=True).T, strict=True))
-    labels |= {name: list(pd.Series(values[column]).ffill()) for name, column in stub.items() if column in numeric}
+    labels |= {name: values[column].tolist() for name, column in stub.items() if column in numeric}
     quantities = _filled_down(table[columns["quantity"]]) if "quantity" in columns else [""] * len(table)
     headings = {column: _heading(column, known, [name for name in names if name not in stub]) for column in bodies}
     entries = []
@@ -90,12 +93,15 @@ def _table(path: PathLike, names: Collection[str], reading: Reading) -> pd.DataF
             continue
         if found:
             return read_table(path, **options, expected=[name])
-    return read_table(path, **options)
+    table = read_table(path, **options)
+    if not any("=" in column or key(column) in map(key, names) for column in table):
+        raise FileError(f"{table.attrs['name']} has no heading that names what the study varies: {', '.join(names)}")
+    return table
 
 
 def _filled_down(column: pd.Series) -> list[Any]:
     """A label is often printed on the first of its rows only."""
-    return [str(x) for x in column.mask(column == "").ffill().fillna("")]
+    return list(itertools.accumulate(column, lambda above, cell: above if cell == "" else cell))
 
 
 def _heading(column: str, known: dict[str, str], open_names: list[str]) -> tuple[str, dict[str, float | str]]:

@@ -75,7 +75,7 @@ def _parameter_names(arguments: dict[str, Any]) -> list[str]:
     options = {name: x for name, x in arguments.items() if name not in RUN_KEYS}
     question, chart, process, over = (options.pop(name, None) for name in ("question", "chart", "process", "over"))
     coords = Study.parse(question, chart, process, over, options).coords
-    inner = ["prob", "t"] if question == "distribution" else []
+    inner = ["prob", *options.keys() & {"t"}] if question == "distribution" else []
     return list(dict.fromkeys([*(name for name, (dims, _) in coords.items() if dims), *inner]))
 
 
@@ -91,7 +91,7 @@ class _Finder:
         }
         self.places: dict[tuple[str, Any], set[int]] = {}
         for name, coordinate in result.coords.items():
-            for place, value in enumerate(coordinate.values.tolist() if coordinate.ndim == 1 else ()):
+            for place, value in enumerate(coordinate.values.ravel().tolist() if coordinate.ndim < 2 else ()):
                 self.places.setdefault((str(name), _comparable(value)), set()).add(place)
 
     def quantity(self, entry: Entry) -> str:
@@ -104,12 +104,14 @@ class _Finder:
         """The one position along each dimension that the entry's parameters allow."""
         allowed = {dim: set(range(self.result[self.quantity(entry)].sizes[dim])) for dim in dims}
         for name, value in entry.parameters.items():
-            own = self.result[name].dims if name in self.result else ()
-            if (name, _comparable(value)) not in self.places and own and own[0] in dims:
-                labels = ", ".join(dict.fromkeys(map(label, self.result[name].values[:20].tolist())))
+            own = self.result[name].dims
+            if not set(own) <= set(dims):
+                continue
+            if (name, _comparable(value)) not in self.places:
+                labels = ", ".join(dict.fromkeys(map(label, self.result[name].values.ravel()[:20].tolist())))
                 raise FileError(f"{entry.place}: the study has no {name} = {label(value)!r}, only {labels}")
-            if own and own[0] in dims:
-                allowed[own[0]] &= self.places[name, _comparable(value)]
+            for dim in own:
+                allowed[dim] &= self.places[name, _comparable(value)]
         for dim, places in allowed.items():
             if len(places) != 1:
                 problem = f"the table does not say which {dim} this is" if places else "the study has no such case"

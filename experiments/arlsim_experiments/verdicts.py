@@ -41,7 +41,7 @@ def judge(printed: str, cell: Cell, count: int) -> Judgement:
         return Judgement(UNCHECKED, reason=cell.unchecked)
     least, found = LEVEL / count, probability(printed, cell)
     if math.isnan(found):
-        return Judgement(UNCHECKED, reason="no value could be computed")
+        return Judgement(UNCHECKED, reason="our value or its error could not be computed")
     if found >= least:
         if isinstance(cell.law, np.ndarray) and found <= 2 / (cell.law.size + 1):
             return Judgement(UNCHECKED, found, f"outside all {cell.law.size:,} simulated draws, too few to judge by")
@@ -86,4 +86,6 @@ def probability(printed: str, cell: Cell) -> float:
     gap, spread = abs(value - number) - slack, math.hypot(float(cell.error), float(cell.source_error))
     if gap <= 0:
         return 1.0
-    return math.erfc(gap / spread / math.sqrt(2)) if spread and math.isfinite(gap) else 0.0
+    if spread == 0 or math.isinf(gap):
+        return 0.0
+    return math.erfc(gap / spread / math.sqrt(2)) if math.isfinite(spread) else math.nan

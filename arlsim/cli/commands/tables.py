@@ -54,15 +54,15 @@ def tables(source: str | None, table: tuple[str, ...], only_list: bool, out: str
     arlsim tables study.toml --printed table3.csv
     """
     import arlsim_experiments as experiments
-    from arlsim_experiments.audit import folder_at
+    from arlsim_experiments.audit import check_folder
 
     output, progress = Output.take(options), options.pop("progress")
+    if out is not None:
+        check_folder(out)
     given = {name: value for name, value in options.items() if value is not None}
     ids = [id for text in table for id in text.split(",")] or None
     if source is not None and source.lower().endswith(".toml"):
         _refuse({"table": ids, "list": only_list, "shard": given.get("shard")}, "does not go with a study file")
-        if out is not None:
-            folder_at(out)
         return _emit(experiments.check(source, progress=progress, **given), output, out)
     listing = experiments.tables("all" if source is None else source, ids)
     if source is None or only_list:
@@ -74,8 +74,6 @@ def tables(source: str | None, table: tuple[str, ...], only_list: bool, out: str
         _refuse(wanted, "does not go with --shard: give it to the last run, which gathers the shards")
         experiments.regenerate(source, ids, progress=progress, **given)
         return click.echo(f"shard {given['shard']} is in {given['store']}; run without --shard to gather the shards")
-    if out is not None:
-        folder_at(out)
     return _emit(experiments.regenerate(source, ids, progress=progress, **given), output, out)
 
 
