@@ -1,5 +1,6 @@
 """Sweeps in memory: each cell is the direct question, whatever the grid looks like."""
 
+import cProfile
 import functools
 import itertools
 import warnings
@@ -9,7 +10,8 @@ import pytest
 import xarray as xr
 
 import arlsim as al
-from arlsim import calibration, names
+from arlsim import calibration, engines, names
+from arlsim.sweeps import worker
 from arlsim.sweeps.fingerprint import fingerprint
 from arlsim.sweeps.study import Study, share_of
 
@@ -45,6 +47,43 @@ def test_cells_are_the_direct_question(question, own, options):
         cell = result.sel(shift=shift, lam=lam, n=n)
         assert_cell(cell, direct)
         assert set(cell.data_vars) == set(direct.data_vars) and set(direct.coords) <= set(cell.coords)
+
+
+@pytest.mark.parametrize("options", [{}, {"arl0": 200, "unit": "items"}])
+def test_shifts_and_scales_are_solved_in_batches(options, monkeypatch):
+    singles, real = [], engines.arl
+    monkeypatch.setattr(engines, "arl", lambda *arguments: singles.append(1) or real(*arguments))
+    over = {"shift": np.linspace(0, 3, 600), "k": [0.4, 0.5], "scale": [1, 1.5]}
+    result = sweep(al.arl, al.CUSUM(limit=4, n=2), over=over, **options)
+    assert len(singles) < 10
+    for place, k, scale in itertools.product([0, 1, 511, 512, 599], over["k"], over["scale"]):
+        direct = al.arl(al.CUSUM(k, 4, n=2), shift=over["shift"][place], scale=scale, **options)
+        assert_cell(result.sel(k=k, scale=scale).isel(shift=place), direct)
+
+
+def test_a_batch_keeps_what_each_case_leaves_alone():
+    # At the least scale the quick method gives up, and its batch is answered one by one.
+    cases = [{"lam": 0.2}, {"scale": 2}, {"lam": 0.2, "shift": 2}, {"shift": 3}, {"lam": 0.2, "scale": 0.05}, {}]
+    result = sweep(al.arl, al.EWMA(0.3, 2.5), over=cases, shift=1)
+    for place, case in enumerate(cases):
+        direct = al.arl(al.EWMA(case.get("lam", 0.3), 2.5), shift=case.get("shift", 1), scale=case.get("scale", 1))
+        assert_cell(result.isel(case=place), direct)
+
+
+def test_the_work_for_a_case_does_not_grow_with_their_number():
+    def calls(count):
+        profile = cProfile.Profile()
+        profile.runcall(sweep, al.arl, al.EWMA(0.5), over=[{"limit": x} for x in np.linspace(2, 3, count)])
+        return sum(entry.callcount for entry in profile.getstats())
+
+    calls(2)
+    assert calls(1000) < 10 * calls(100)
+
+
+def test_a_worker_of_another_release_is_refused(monkeypatch):
+    monkeypatch.setattr(worker, "__version__", "0.0.1")
+    with pytest.raises(al.ArlsimError, match="a worker has arlsim 0.0.1"):
+        sweep(al.arl, al.Shewhart(3), over={"n": [1]})
 
 
 def test_calibrate_and_raw_runs():
@@ -106,6 +145,11 @@ def test_optimize_goes_by_its_datasets():
     options = {"vary": {"lam": (0.05, 1)}, "arl0": 100, "seed": 1}
     result = sweep(al.optimize, al.EWMA(), over={"shift": [1, 2]}, **options)
     assert_cell(result.sel(shift=2), al.optimize(al.EWMA(), shift=2, **options))
+
+
+def test_page_design():
+    result = sweep(al.page_design, al.ChiSquare(), over={"p": [2, 3]}, arl0=1000, shift=1, seed=1)
+    assert al.chart_of(result.sel(p=3)) == al.chart_of(al.page_design(al.ChiSquare(3), arl0=1000, shift=1))
 
 
 def ragged(chart, process, *, top):

@@ -1,9 +1,11 @@
 """One study by every route, with real processes, Dask and SLURM, and with kills: the same bits each time."""
 
+import contextlib
 import os
 import random
 import shutil
 import signal
+import socket
 import subprocess
 import sys
 import time
@@ -57,7 +59,7 @@ def client():
     scheduler = {"allowed_failures": 0, "dashboard_address": "127.0.0.1:0"}
     with (
         distributed.LocalCluster(n_workers=2, threads_per_worker=2, scheduler_kwargs=scheduler, **settings) as cluster,
-        distributed.Client(cluster, set_as_default=False) as client,
+        distributed.Client(cluster) as client,
     ):
         yield client
 
@@ -88,8 +90,31 @@ def wait_until(condition):
         time.sleep(0.01)
 
 
+def name_is_loopback():
+    with contextlib.suppress(OSError):
+        return socket.gethostbyname(socket.gethostname()).startswith("127.")
+
+
+def test_the_dask_cluster_listens_on_loopback_only(client):
+    me = pytest.importorskip("psutil").Process()
+    sockets = [each for process in (me, *me.children()) for each in process.net_connections("tcp")]
+    assert {each.laddr.ip for each in sockets if each.status == "LISTEN"} == {"127.0.0.1"}
+
+
 def test_workers(study, expected, workers):
     assert_same_bits(al.sweep(**read_study(study), **workers), expected)
+
+
+def test_a_users_chart_reaches_the_workers(client, store):
+    def upper_cusum(x, state, k=0.5):
+        state = max(0.0, state + x - k)
+        return state, state
+
+    options = {"over": {"k": [0.25, 0.5]}, "shift": 1, "method": "simulate", "reps": 2000, "seed": 1}
+    result = al.sweep(al.arl, al.CustomChart(upper_cusum, limit=4), client=client, store=store, **options)
+    exact = al.sweep(al.arl, al.CUSUM(limit=4, sided="upper"), over=options["over"], shift=1)
+    assert (abs(result.arl - exact.arl) < 4 * result.arl_error).all()
+    assert al.chart_of(al.load(store).sel(k=0.25)) == al.CustomChart(upper_cusum, limit=4, k=0.25)
 
 
 def test_a_scheduler_by_its_address(study, expected, store, client):
@@ -177,6 +202,7 @@ def test_shards_start_at_once_without_a_seed_or_a_kernel_cache(store, tmp_path):
     or os.geteuid() != 0,
     reason="needs root, and Debian's packages slurmctld, slurmd, slurm-client and munge",
 )
+@pytest.mark.skipif(not name_is_loopback(), reason="SLURM would listen on the network under this machine's name")
 def test_a_slurm_job_array(study, expected, store, tmp_path):
     assert main(["sbatch", str(study), "--store", str(store), "--shards", "3", "-o", str(tmp_path / "job.sh")]) == 0
     command = [sys.executable, Path(__file__).with_name("with-slurm"), "sbatch", "--wait", "job.sh"]

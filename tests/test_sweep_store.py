@@ -128,6 +128,24 @@ def test_other_streams_functions_and_files_are_refused(store, tmp_path, monkeypa
         sweep(tmp_path / "other.h5")
 
 
+@pytest.mark.parametrize("swept", [False, True])
+def test_an_edited_class_does_not_get_the_old_cells(store, swept):
+    def widened(factor):
+        class Wide(al.Shewhart):
+            def band(self, sampling, level):
+                return super().band(sampling, factor * level)
+
+        over = {"chart": [Wide(1)]} if swept else {"shift": [0]}
+        return al.sweep(al.arl, Wide(1), over=over, change_point=2, store=store, n_jobs=1).arl.item()
+
+    assert widened(3) == widened(3) == pytest.approx(370.398, abs=1e-3)
+    if swept:
+        assert widened(2) == pytest.approx(21.978, abs=1e-3)
+    else:
+        with pytest.raises(al.FileError, match="chart.class.hash is"):
+            widened(2)
+
+
 def test_a_mistaken_study_leaves_no_store_behind(store):
     with pytest.raises(al.ArlsimError, match="has no limit"):
         sweep(store, chart=al.EWMA())
@@ -276,6 +294,7 @@ def test_the_example_studies(path):
         ("lam =", "lamda =", "'lamda' (did you mean 'lam'?)"),
         ("n = 2", "limt = 2", "'limt' (did you mean 'limit'?)"),
         ("= 50", "= 50 50", "line 2"),
+        ("= 50", "=\xa050", r"'arl0 =\xa050'"),
         ("[0, 1]", "{ start = 0, stop = 1e30 }", "limit of 10,000,000"),
         ("[0, 1]", "{ start = 0, stop = 9e6 }", "the limit is 10,000,000"),
     ],

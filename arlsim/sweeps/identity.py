@@ -14,8 +14,11 @@ from arlsim.sweeps.fingerprint import fingerprint, name_of
 from arlsim.user.records import Recorded
 
 
-def canonical(value: Any) -> Any:
-    """A JSON form in which 5 and 5.0 agree. Defaults are left out, so that a new parameter changes no old store."""
+def canonical(value: Any, code: bool = False) -> Any:
+    """A JSON form in which 5 and 5.0 agree. Defaults are left out, so that a new parameter changes no old store.
+
+    With ``code``, a chart or process of a user's own class carries the hash of that class.
+    """
     if isinstance(value, float):
         return int(value) if value.is_integer() else float(value) if math.isfinite(value) else str(value)
     if value is None or isinstance(value, (str, int)):
@@ -24,14 +27,28 @@ def canonical(value: Any) -> Any:
         return canonical(value.tolist())
     if isinstance(value, Definition):
         plain = {name for name, field in value.parameters.items() if _is_default(getattr(value, name), field.default)}
-        return {name: canonical(item) for name, item in value.to_dict().items() if name not in plain}
+        form = {name: canonical(item) for name, item in value.to_dict().items() if name not in plain}
+        return form | {"class": own} if code and (own := _own_class(type(value))) else form
     if isinstance(value, Mapping):
-        return {str(name): canonical(item) for name, item in value.items()}
+        return {str(name): canonical(item, code) for name, item in value.items()}
     if isinstance(value, (list, tuple, range)):
-        return [canonical(item) for item in value]
+        return [canonical(item, code) for item in value]
     if isinstance(value, Recorded):
         return value.to_dict()
     return {"name": name_of(value), "hash": fingerprint(value)}
+
+
+def _own_class(kind: type) -> dict[str, str] | None:
+    if kind.__module__.startswith("arlsim."):
+        return None
+    own = [base for base in kind.__mro__ if not base.__module__.startswith("arlsim.") and base is not object]
+    members = [
+        (name, member.fget if isinstance(member, property) else member)
+        for base in own
+        for name, member in vars(base).items()
+        if not name.startswith("__") and name != "parameters"
+    ]
+    return {"name": kind.__name__, "hash": fingerprint(members)}
 
 
 def _is_default(value: Any, default: Any) -> bool:
@@ -39,7 +56,7 @@ def _is_default(value: Any, default: Any) -> bool:
 
 
 def key(value: Any) -> str:
-    form = canonical(value)
+    form = canonical(value, code=True)
     return repr(form) if type(form) in (int, float) else json.dumps(form, sort_keys=True)
 
 

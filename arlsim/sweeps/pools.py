@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import os
 import signal
 import threading
@@ -13,6 +14,8 @@ from typing import Any
 
 from arlsim import checks
 from arlsim.errors import ArgumentError, ArlsimError
+
+logger = logging.getLogger("arlsim.sweep")
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
@@ -112,7 +115,7 @@ class Dask(Pool):
         elif not isinstance(client, distributed.Client):
             raise checks.refuse("client", "a distributed.Client, or the address of a scheduler", client)
         self.client, self.executor, self.deaths = client, client.get_executor(pure=False), (distributed.KilledWorker,)
-        self._threads, self._counted = 0, -1.0
+        self._threads, self._counted, self._told = 0, -1.0, False
 
     @property
     def width(self) -> int:  # type: ignore[override]
@@ -120,6 +123,9 @@ class Dask(Pool):
         if time.monotonic() > self._counted + 1:
             self._check_connection()
             self._threads, self._counted = sum(self.client.nthreads().values()), time.monotonic()
+            if not self._threads and not self._told:
+                logger.warning("arlsim: waiting for the Dask cluster to get workers")
+                self._told = True
         return max(self._threads, 8)
 
     def _check_connection(self) -> None:

@@ -148,18 +148,18 @@ class Study:
     def seeded(self, seed: int) -> Study:
         return replace(self, fixed=self.fixed | {"seed": seed})
 
-    def arguments(self) -> dict[str, Any]:
+    def arguments(self, code: bool = False) -> dict[str, Any]:
         """Everything but the grid that can change a number, in JSON form."""
         defaults = _DEFAULTS if self.question in CORE else {}
         fixed = {name: x for name, x in self.fixed.items() if name not in defaults or x != defaults[name]}
         # A part that a dimension replaces in every cell plays no role.
         fixed |= {axis.dimension: None for axis in self.axes if axis.name and axis.dimension in PARTS}
-        return canonical({"question": self.question, **fixed})
+        return canonical({"question": self.question, **fixed}, code)
 
     def identity(self) -> dict[str, Any]:
         """What a store must agree on. The values of the dimensions are free to change."""
         dimensions = sorted(axis.dimension for axis in self.axes)
-        return self.arguments() | {"dimensions": dimensions, "stream_version": STREAM_VERSION}
+        return self.arguments(code=True) | {"dimensions": dimensions, "stream_version": STREAM_VERSION}
 
     def grid(self) -> Grid:
         keys = {axis.dimension: axis.keys() for axis in self.axes}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import tomllib
 from collections.abc import Mapping
 from decimal import Decimal
@@ -25,10 +26,14 @@ def read_study(path: PathLike) -> dict[str, Any]:
     """The arguments of ``sweep`` that a study file holds. Its ``store`` is relative to the file's folder."""
     from arlsim.reading import read_text
 
+    text = read_text(path, limit=MAX_BYTES)
     try:
-        study = tomllib.loads(read_text(path, limit=MAX_BYTES))
+        study = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise FileError(f"{path} is not valid TOML: {error}") from None
+        # As a repr, the line shows what an editor hides, such as a no-break space.
+        place = re.search(r"at line (\d+)", str(error))
+        line = ": " + repr(text.split("\n")[int(place[1]) - 1][:80]) if place else ""
+        raise FileError(f"{path} is not valid TOML: {error}{line}") from None
     question = checks.choice(*NAMED)("question", study.get("question", "arl"))
     allowed = dict.fromkeys(("question", "chart", "process", "over", *allowed_options(question), *RUN_KEYS))
     for name in study:
@@ -42,7 +47,7 @@ def read_study(path: PathLike) -> dict[str, Any]:
         study["after"] = after if "type" in after else before | after
     if isinstance(study.get("store"), str):
         study["store"] = Path(path).parent / Path(study["store"]).expanduser()
-    return study | {"over": _over(study["over"])}
+    return study | {"question": question, "over": _over(study["over"])}
 
 
 def _over(over: Any) -> Any:
