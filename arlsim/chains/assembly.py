@@ -13,3 +13,19 @@ def assemble(rows: np.ndarray, columns: np.ndarray, weights: np.ndarray, states:
     from scipy.sparse import csr_array
 
     return csr_array((weights, (rows, columns)), shape=(states, states))
+
+
+class Products:
+    """A matrix that shows only its products with vectors, so that the core solves with it by iteration."""
+
+    # Makes NumPy leave ``vector @ self`` to this class.
+    __array_ufunc__ = None
+
+    def __init__(self, matrix: Any) -> None:
+        self._matrix, self._transposed, self.shape = matrix, matrix.T, matrix.shape
+
+    def __matmul__(self, vector: np.ndarray) -> np.ndarray:
+        return self._matrix @ vector
+
+    def __rmatmul__(self, vector: np.ndarray) -> np.ndarray:
+        return self._transposed @ vector

@@ -10,6 +10,7 @@ expectation has the form f(upper) + g(lower), and the pair (u, l) can stand as (
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Sequence
 from fractions import Fraction
@@ -26,7 +27,9 @@ MAX_MOVES = 10_000_000
 # The probability of outlasting the layers, relative to that of a signal.
 _NEGLIGIBLE = 1e-13
 _SIGNAL = -1
-_DENSE = 250
+_DENSE, _FEW_PHASES = 250, 20
+# The moves of a chain up to this size are kept, as a mixture asks for them under hundreds of laws.
+_MAX_KEPT = 500_000
 
 
 def _in_spacings(x: float, origin: float, spacing: float) -> Fraction:
@@ -67,54 +70,67 @@ def _common_lattice(laws: Sequence[Law], low: float, high: float) -> tuple[float
     return float(origin), float(spacing), masses
 
 
+def _size(limit: float, phase: Fraction) -> int:
+    """The states of a layer."""
+    return math.floor(limit - phase) + 1
+
+
+def _most_states(atoms: int) -> int:
+    return min(MAX_STATES, MAX_MOVES // (atoms + 2))
+
+
+def _depth(drift: Fraction, origin: Fraction, limit: float, masses: np.ndarray) -> int:
+    """The layers that an excursion from ``origin`` needs."""
+    (least, phase), alive, signalled = _split(origin), np.ones(1), 0.0
+    for depth in range(1, drift.denominator):
+        check_size(depth * max(limit, 4), _most_states(len(masses) - 2))
+        carry, phase = _split(phase + drift)
+        moved, least = np.convolve(alive, masses[1:-1]), least + carry
+        first, last = max(-least, 0), max(_size(limit, phase) - least, 0)
+        signalled += moved[last:].sum() + alive.sum() * masses[-1]
+        alive, least = moved[first:last], least + first
+        if alive.sum() <= max(_NEGLIGIBLE * signalled, 1e-300):
+            return depth
+    return drift.denominator
+
+
+def _layout(drift: Fraction, start: Fraction, limit: float, masses: np.ndarray) -> tuple[Fraction, int]:
+    """A sum's drift and its number of layers: all that its states owe to the probabilities."""
+    if drift.denominator <= _FEW_PHASES and drift.denominator * limit <= _DENSE:
+        return drift, drift.denominator
+    # An excursion may begin under one law and go on under the next.
+    depth = max(sum(_depth(drift, origin, limit, row) for row in masses) for origin in {Fraction(0), start})
+    return drift, min(depth, drift.denominator)
+
+
 class _Sum:
     """One upper sum, to which atom j adds ``drift + j``. State 0 is the sum 0, and state 1 the start.
 
     ``moves[state, column of masses]`` is the next state, or _SIGNAL. ``values`` are the sums.
     """
 
-    def __init__(self, drift: Fraction, start: Fraction, limit: float, masses: np.ndarray) -> None:
-        self.drift, self.limit, self.atoms = drift, limit, masses.shape[1] - 2
-        self.most = min(MAX_STATES, MAX_MOVES // masses.shape[1])
-        check_size(limit, self.most)
+    def __init__(self, drift: Fraction, depth: int, start: Fraction, limit: float, atoms: int) -> None:
+        self.drift, self.limit, self.atoms = drift, limit, atoms
+        self.most = _most_states(atoms)
         layers: dict[Fraction, int] = {}
         states = 2
         for origin in {Fraction(0), start}:
-            # An excursion may begin under one law and go on under the next.
-            depth = sum(self._depth(origin, row) for row in masses)
-            for t in range(1, min(depth, drift.denominator) + 1):
+            for t in range(1, depth + 1):
                 if (phase := _split(origin + t * drift)[1]) not in layers:
-                    layers[phase], states = states, states + self._size(phase)
+                    layers[phase], states = states, states + _size(self.limit, phase)
         check_size(states, self.most)
         groups = [(phase, np.array([whole])) for whole, phase in (_split(Fraction(0)), _split(start))]
-        groups += [(phase, np.arange(self._size(phase))) for phase in layers]
+        groups += [(phase, np.arange(_size(self.limit, phase))) for phase in layers]
         self.values = np.concatenate([float(phase) + wholes for phase, wholes in groups])
         self.moves = np.empty((states, self.atoms + 2), dtype=np.int32)
         self.moves[:, 0], self.moves[:, -1] = 0, _SIGNAL
         self.moves[:, 1:-1] = np.concatenate([self._moves(phase, wholes, layers) for phase, wholes in groups])
 
-    def _size(self, phase: Fraction) -> int:
-        return math.floor(self.limit - phase) + 1
-
-    def _depth(self, origin: Fraction, masses: np.ndarray) -> int:
-        """The layers that an excursion from ``origin`` needs."""
-        (least, phase), alive, signalled = _split(origin), np.ones(1), 0.0
-        for depth in range(1, self.drift.denominator):
-            check_size(depth * max(self.limit, 4), self.most)
-            carry, phase = _split(phase + self.drift)
-            moved, least = np.convolve(alive, masses[1:-1]), least + carry
-            first, last = max(-least, 0), max(self._size(phase) - least, 0)
-            signalled += moved[last:].sum() + alive.sum() * masses[-1]
-            alive, least = moved[first:last], least + first
-            if alive.sum() <= max(_NEGLIGIBLE * signalled, 1e-300):
-                return depth
-        return self.drift.denominator
-
     def _moves(self, phase: Fraction, wholes: np.ndarray, layers: dict[Fraction, int]) -> np.ndarray:
         carry, phase = _split(phase + self.drift)
         reached = wholes[:, None] + np.arange(carry, carry + self.atoms)
         inside = np.where(reached < 0, 0, layers[phase] + reached) if phase in layers else 0
-        return np.where(reached >= self._size(phase), _SIGNAL, inside)
+        return np.where(reached >= _size(self.limit, phase), _SIGNAL, inside)
 
 
 def _one_sided(only: _Sum, started: bool) -> tuple[np.ndarray, list[tuple[np.ndarray, int]]]:
@@ -156,6 +172,26 @@ def _start_first(targets: list[tuple[np.ndarray, int]], signals: np.ndarray, sta
     return signals[order], [(number[target[order]], sign) for target, sign in targets]
 
 
+@functools.lru_cache(1)
+def _entries(
+    lower: tuple[Fraction, int] | None,
+    upper: tuple[Fraction, int] | None,
+    start: Fraction,
+    limit: float,
+    atoms: int,
+    reach: float,
+) -> tuple[np.ndarray, ...]:
+    """Where the chart signals, by state and atom; and the row, column, atom and sign of each other move."""
+    sums = [_Sum(*side, start, limit, atoms) for side in (lower, upper) if side]
+    signals, targets = _two_sided(sums[0], sums[1], reach, start > 0) if sums[1:] else _one_sided(sums[0], start > 0)
+    entries = [
+        (rows, target[rows, moved_by], moved_by, np.full(len(rows), sign, dtype=np.int8))
+        for target, sign in targets
+        for rows, moved_by in [np.nonzero(target >= 0)]
+    ]
+    return signals, *map(np.concatenate, zip(*entries, strict=True))
+
+
 def cusum(
     laws: Sequence[Law], references: tuple[float, float], sides: tuple[bool, bool], start: float, threshold: float
 ) -> Model | None:
@@ -174,17 +210,15 @@ def cusum(
     origin, spacing, masses = lattice
     head, limit = _in_spacings(start, 0.0, spacing), threshold / spacing
     lower_k, upper_k = (_in_spacings(k, origin, spacing) for k in references)
-    lower = _Sum(lower_k - (masses.shape[1] - 3), head, limit, masses[:, ::-1]) if sides[0] else None
-    upper = _Sum(-upper_k, head, limit, masses) if sides[1] else None
-    if lower and upper:
-        signals, targets = _two_sided(lower, upper, limit + float(upper_k - lower_k), start > 0)
-    elif only := lower or upper:
-        signals, targets = _one_sided(only, start > 0)
-        masses = masses if upper else masses[:, ::-1]
-    entries = [(*np.nonzero(target >= 0), target[target >= 0], sign) for target, sign in targets]
-    rows, columns = (np.concatenate([entry[i] for entry in entries]) for i in (0, 2))
-    chains = []
-    for row in masses:
-        weights = np.concatenate([sign * row[atom] for _, atom, _, sign in entries])
-        chains.append(Chain(assemble(rows, columns, weights, len(signals), _DENSE), signals @ row))
+    atoms = masses.shape[1] - 2
+    check_size(limit, _most_states(atoms))
+    lower = _layout(lower_k - (atoms - 1), head, limit, masses[:, ::-1]) if sides[0] else None
+    upper = _layout(-upper_k, head, limit, masses) if sides[1] else None
+    size = sum(side[1] for side in (lower, upper) if side) * (limit + 1) * (atoms + 2)
+    find = _entries if size <= _MAX_KEPT else _entries.__wrapped__
+    signals, rows, columns, moved_by, signs = find(lower, upper, head, limit, atoms, limit + float(upper_k - lower_k))
+    chains = [
+        Chain(assemble(rows, columns, signs * row[moved_by], len(signals), _DENSE), signals @ row)
+        for row in (masses if upper else masses[:, ::-1])
+    ]
     return Model(lambda level: chains, levels=1, error=10 * _NEGLIGIBLE)

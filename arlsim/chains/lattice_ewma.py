@@ -8,6 +8,7 @@ points), and the likeliest values that follow the start or a barrier are states 
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -15,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from arlsim.chains.assembly import assemble
+from arlsim.chains.assembly import Products, assemble
 from arlsim.chains.chain import Chain, Model, check_size, memoryless
 from arlsim.laws import Law
 
@@ -24,8 +25,8 @@ MAX_MOVES = 4_000_000
 # What is left of the error is irregular, so two levels can agree by chance. This much is always reported.
 TOLERANCE = 2e-5
 _FIRST_CELLS = 48
-# A sparse factorisation of these chains fills in, and is slower than a dense one.
-_DENSE = 4000
+# A sparse factorisation of these chains fills in. Iteration is far quicker than a dense one, unless runs are long.
+_DENSE, _DENSE_IF_LONG, _LONG = 400, 4000, 1e5
 # The stationary probability beyond the barrier that stands in for an open side.
 _OUT_OF_REACH = 1e-10
 _SIGNS = np.array([-1.0, 1.0])
@@ -33,17 +34,16 @@ _SIGNS = np.array([-1.0, 1.0])
 
 def _reach(law: Law, lam: float, side: int) -> float:
     """A value that the average practically never passes on this side, by Chernoff's bound."""
-    from scipy.special import logsumexp
-
     values, masses = law.atoms(law.low, law.high)
     values, masses = side * values[masses > 1e-40], masses[masses > 1e-40]
     mean = masses @ values
     step = 0.25
     tilts = np.exp(np.arange(-6, 6, step)) / max(math.sqrt(masses @ (values - mean) ** 2), 1e-3 * np.ptp(values), 1e-9)
-    cumulants = np.array([logsumexp(tilt * (values - mean), b=masses) for tilt in tilts])
+    top = values.max()
+    cumulants = tilts * (top - mean) + np.log([masses @ np.exp(tilt * (values - top)) for tilt in tilts])
     # The average's cumulant function sums that of one value over tilts that shrink by 1 - lam.
     summed = cumulants + np.cumsum(cumulants) * step / -math.log1p(-lam)
-    return side * min(values.max(), mean + (lam * (summed - math.log(_OUT_OF_REACH)) / tilts).min())
+    return side * min(top, mean + (lam * (summed - math.log(_OUT_OF_REACH)) / tilts).min())
 
 
 def _likeliest(
@@ -104,6 +104,10 @@ class _Grid:
         barriers = [barrier for barrier in (average.floor, average.ceiling) if low <= barrier <= high]
         self.points = _likeliest([start, *barriers], lambda z: inside(average.moved(z)), likely, cells)
         self.states = len(self.points) + 2 * (len(self.edges) - 1)
+        images = average.moved(self.edges)
+        self.lefts = images[:-1].ravel()
+        self.rights = np.maximum(images[1:].ravel(), np.nextafter(self.lefts, np.inf))
+        self.targets = average.held(average.moved(self.points)).ravel()
 
     def _point_at(self, z: np.ndarray) -> np.ndarray:
         """The state of each value that is one of the points, and -1 for the others."""
@@ -119,18 +123,15 @@ class _Grid:
         states = np.where(point[:, None] < 0, len(self.points) + 2 * cell[:, None] + (0, 1), point[:, None])
         return states, 0.5 + slopes * (z - (left + right) / 2)[:, None], slopes
 
-    def _from_points(self, lower: float, upper: float) -> tuple[np.ndarray, ...]:
-        z = self.average.held(self.average.moved(self.points)).ravel()
-        rows, atoms = np.divmod(np.arange(len(z)), len(self.average.steps))
+    def _from_points(self, lower: float, upper: float, chosen: np.ndarray) -> tuple[np.ndarray, ...]:
+        z, (rows, atoms) = self.targets[chosen], np.divmod(chosen, len(self.average.steps))
         columns, shares, _ = self._landing(z, self._point_at(z))
         return rows, atoms, (z < lower) | (z > upper), np.ones(len(z)), columns, shares
 
-    def _from_cells(self, lower: float, upper: float) -> tuple[np.ndarray, ...]:
+    def _from_cells(self, lower: float, upper: float, chosen: np.ndarray) -> tuple[np.ndarray, ...]:
         """Each atom maps a cell onto an interval, which the edges and the limits cut into pieces."""
         cuts = np.unique(np.r_[-np.inf, self.edges, lower, upper, np.inf])
-        images = self.average.moved(self.edges)
-        left, right = images[:-1].ravel(), images[1:].ravel()
-        right = np.maximum(right, np.nextafter(left, np.inf))
+        left, right = self.lefts[chosen], self.rights[chosen]
         first = np.searchsorted(cuts, left, side="right") - 1
         counts = np.searchsorted(cuts, right) - first
         image = np.repeat(np.arange(len(left)), counts)
@@ -146,15 +147,23 @@ class _Grid:
         own_slopes = math.sqrt(3) / (right - left) * _SIGNS[:, None]
         own = 2 * part * (0.5 + own_slopes * ((begin - left) - (right - end)) / 2)
         weights = own[..., None] * shares + (own_slopes * part * (end - begin) ** 2 / 6)[..., None] * slopes
-        cell, atoms = np.divmod(image, len(self.average.steps))
+        cell, atoms = np.divmod(chosen[image], len(self.average.steps))
         rows = (len(self.points) + 2 * cell + np.array([[0], [1]])).ravel()
         signals = np.tile((z < lower) | (z > upper), 2)
         return rows, np.tile(atoms, 2), signals, own.ravel(), np.tile(columns, (2, 1)), weights.reshape(-1, 2)
 
-    def chains(self, lower: float, upper: float, dense: int = 0) -> list[Chain]:
+    def moves(self, lower: float, upper: float, low: float = -math.inf, high: float = math.inf) -> list[np.ndarray]:
+        """Source, atom, whether it signals, its part of the source, two targets and their weights.
+
+        Those that do not touch the range from ``low`` to ``high`` may be left out.
+        """
+        points = self._from_points(lower, upper, np.flatnonzero((self.targets >= low) & (self.targets <= high)))
+        cells = self._from_cells(lower, upper, np.flatnonzero((self.rights >= low) & (self.lefts <= high)))
+        return [np.concatenate(pair) for pair in zip(points, cells, strict=True)]
+
+    def chains(self, lower: float, upper: float, dense: int) -> list[Chain]:
         """One step with these limits, under each regime."""
-        moves = zip(self._from_points(lower, upper), self._from_cells(lower, upper), strict=True)
-        rows, atoms, signals, parts, columns, weights = map(np.concatenate, moves)
+        rows, atoms, signals, parts, columns, weights = self.moves(lower, upper)
         on = ~signals
         sources, targets, weights = np.repeat(rows[on], 2), columns[on].ravel(), weights[on]
         return [
@@ -167,18 +176,48 @@ class _Grid:
 
 
 class _Prelude(Sequence):
-    """The chains of the first samples, each built when it is needed."""
+    """The first samples, whose limits are narrower than those of ``final``. Only ``follow`` is quick."""
 
-    def __init__(self, grid: _Grid, bands: np.ndarray, regime: int) -> None:
-        self.grid, self.bands, self.regime = grid, bands, regime
+    def __init__(self, grid: _Grid, bands: np.ndarray, regime: int, final: Chain) -> None:
+        self.grid, self.bands, self.regime, self.final = grid, bands, regime, final
 
     def __len__(self) -> int:
         return len(self.bands)
 
     def __getitem__(self, t: Any) -> Any:
-        if isinstance(t, slice):
-            return _Prelude(self.grid, self.bands[t], self.regime)
-        return self.grid.chains(*self.bands[t])[self.regime]
+        return self.grid.chains(*self.bands[t], 0)[self.regime]
+
+    def _step(self, weights: np.ndarray, lower: float, upper: float) -> np.ndarray:
+        """The final step, less what lands beyond these limits. A cell that a limit cuts is filled anew."""
+        grid, moved = self.grid, weights @ self.final.matrix
+        points, edges = grid.points, grid.edges
+        moved *= np.r_[(points >= lower) & (points <= upper), ((edges[:-1] >= lower) & (edges[1:] <= upper)).repeat(2)]
+        for cell in {
+            np.searchsorted(edges, x) - 1 for x in (lower, upper) if edges[0] < x <= edges[-1] and x not in edges
+        }:
+            rows, atoms, signals, _, columns, shares = grid.moves(lower, upper, edges[cell], edges[cell + 1])
+            state = len(points) + 2 * cell
+            lands = ~signals & (columns[:, 0] == state)
+            moved[state : state + 2] = (weights[rows] * grid.average.masses[self.regime, atoms] * lands) @ shares
+        return moved
+
+    def follow(self, weights: np.ndarray, start: int, stop: int) -> tuple[np.ndarray, list[float]]:
+        """The law of the state among the survivors of these samples, and the survival after each."""
+        survival = [1.0]
+        for lower, upper in self.bands[start:stop]:
+            weights = self._step(weights, lower, upper)
+            if (mass := weights.sum()) <= 0 or survival[-1] < 1e-290:
+                return weights, [*survival, 0.0]
+            survival.append(survival[-1] * min(mass, 1.0))
+            weights /= mass
+        return weights, survival
+
+
+def _is_long(chain: Chain) -> bool:
+    """Whether a run from some state of a small chain may last ``_LONG`` samples or more."""
+    size = len(chain.exit)
+    lengths = np.linalg.solve((1 + 0.1 / _LONG) * np.eye(size) - chain.matrix, np.ones(size))
+    return not np.abs(lengths).max() < _LONG
 
 
 def _atoms(laws: Sequence[Law], low: float, high: float) -> tuple[np.ndarray, np.ndarray]:
@@ -235,11 +274,17 @@ def ewma(
         factors = np.broadcast_to(narrowing(samples), len(samples))
         bands = centre + factors[factors < 1, None] * (np.array([lower, upper]) - centre)
 
+    @functools.cache
+    def is_long() -> bool:
+        return any(map(_is_long, _Grid(average, start, lower, upper, _FIRST_CELLS).chains(lower, upper, _DENSE)))
+
     def build(level: int) -> list[Chain]:
         grid = _Grid(average, start, lower, upper, _FIRST_CELLS * 2**level)
-        chains = grid.chains(lower, upper, _DENSE)
+        iterate = grid.states > _DENSE and not is_long()
+        chains = grid.chains(lower, upper, 0 if iterate else _DENSE_IF_LONG)
         for regime, chain in enumerate(chains):
-            chain.prelude = _Prelude(grid, bands, regime) if len(bands) else ()
+            chain.matrix = Products(chain.matrix) if iterate else chain.matrix
+            chain.prelude = _Prelude(grid, bands, regime, Chain(chain.matrix, chain.exit)) if len(bands) else ()
         return chains
 
     return Model(build, levels=6, tolerance=TOLERANCE, error=TOLERANCE)

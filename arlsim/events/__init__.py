@@ -6,8 +6,8 @@ The Pólya process and the pursuit follow Conolly (1967), whose lambda and a are
 >>> import arlsim as al
 >>> times = al.events.simulate(al.Polya(mean=4, contagion=0.25), horizon=10, paths=5000, seed=1)
 >>> fit = al.events.fit_polya(times, "times", exposure=10)
->>> print(f"{fit['mean'].item():.0f}, {fit.contagion.item():.2f}")
-4, 0.25
+>>> print(f"{fit['mean'].item():.0f}, {fit.contagion.item():.2f} +- {fit.contagion_error.item():.2f}")
+4, 0.24 +- 0.01
 """
 
 from arlsim.events.extremes import thresholds

@@ -15,6 +15,7 @@ import numpy as np
 
 from arlsim.errors import ArgumentError, NoExactMethodError
 from arlsim.exact.blindness import Growth, margins
+from arlsim.exact.digest import Digest
 from arlsim.exact.lengths import RunLength
 
 _LEAST_U = -570.0
@@ -27,6 +28,7 @@ class GammaMixture(RunLength):
     """``given(G)`` is the law at one factor. ``ends`` are its growths, without which there are no moments.
 
     Conditional ARLs are trusted up to ``longest``. ``report`` hears the relative error of every integral.
+    Unless the change is ``delayed``, every run reaches it.
     """
 
     def __init__(
@@ -37,9 +39,12 @@ class GammaMixture(RunLength):
         tolerance: float,
         longest: float,
         report: Callable[[float], None],
+        delayed: bool,
     ) -> None:
         self.shape, self.ends, self.tolerance, self.longest, self.report = shape, ends, tolerance, longest, report
-        self._law = functools.cache(lambda u: given(math.exp(u)))
+        self.delayed = delayed
+        latest = functools.lru_cache(1)(lambda u: given(math.exp(u)))
+        self._law = functools.cache(lambda u: Digest(functools.partial(latest, u), tolerance / 1000))
 
     def _log_density(self, u: float) -> float:
         """Of u, up to a constant."""
@@ -56,31 +61,32 @@ class GammaMixture(RunLength):
         """An integral and its error. The bisections are the same for every f, so most chains are used again."""
         from scipy.integrate import quad
 
-        tolerance = self.tolerance / 4
-        found = quad(f, min(a, b), max(a, b), epsabs=tolerance * total, epsrel=tolerance, limit=24, full_output=True)
+        # A coarse chain is a rough function of the rate, which no bisection would smooth.
+        tolerance, parts = self.tolerance / 4, 24 if self.tolerance < 1e-6 else 3
+        found = quad(f, min(a, b), max(a, b), epsabs=tolerance * total, epsrel=tolerance, limit=parts, full_output=1)
         return np.array(found[:2])
 
-    def _mean(self, f: Callable[[RunLength], float], least: float) -> float:
+    def _mean(self, f: Callable[[float], float], least: float) -> float:
         """The integral of a probability. Below ``least`` its error counts as absolute."""
         found = np.zeros(2)
         for side in (-1, 1):
             inner = 0.0
             for u in self._edges(side):
                 size = max(found[0], least)
-                found += self._panel(lambda v: math.exp(self._log_density(v)) * f(self._law(v)), inner, u, size)
+                found += self._panel(lambda v: math.exp(self._log_density(v)) * f(v), inner, u, size)
                 # The density is log-concave, which bounds the rest.
                 inner, rest = u, math.exp(self._log_density(u)) / (self.shape * abs(math.expm1(u)))
                 if rest <= self.tolerance / 10 * max(found[0], least):
                     found[1] += rest
                     break
             else:
-                found[0] += rest * f(self._law(inner))
+                found[0] += rest * f(inner)
         self.report(found[1] / max(found[0], least))
         return found[0]
 
     @functools.cached_property
     def _reaching(self) -> float:
-        total = self._mean(lambda law: law.weight, 1e-250)
+        total = self._mean(lambda u: self._law(u).weight if self.delayed else 1.0, 1e-250)
         if not total > 1e-250:
             raise ArgumentError("no run reaches the change without a false alarm")
         return total
@@ -88,20 +94,22 @@ class GammaMixture(RunLength):
     def survival(self, t: int) -> float:
         if t == 0:
             return 1.0
-        return (
-            self._mean(lambda law: law.weight and law.weight * law.survival(t), 1e-12 * self._reaching) / self._reaching
-        )
+
+        def surviving(u: float) -> float:
+            law = self._law(u)
+            return law.weight and law.weight * law.survival(t)
+
+        return self._mean(surviving, 1e-12 * self._reaching) / self._reaching
 
     def moments(self, order: int) -> np.ndarray:
         if self.ends is None:
             raise NoExactMethodError("it is not known whether this chart has a finite ARL on a Pólya stream")
-        conditional = functools.cache(lambda u: self._law(u).moments(order))
-        return np.array([self._moment(conditional, r, self.ends) for r in range(1, order + 1)]) / self._reaching
+        return np.array([self._moment(r, order, self.ends) for r in range(1, order + 1)]) / self._reaching
 
-    def _moment(self, conditional: Callable[[float], np.ndarray], r: int, ends: tuple[Growth, Growth]) -> float:
+    def _moment(self, r: int, order: int, ends: tuple[Growth, Growth]) -> float:
         def weighted(u: float) -> float:
             weight = self._law(u).weight
-            return weight and weight * conditional(u)[r - 1]
+            return weight and weight * self._law(u).moments(order)[r - 1]
 
         def trusted(u: float) -> bool:
             try:
@@ -125,6 +133,9 @@ class GammaMixture(RunLength):
                 if finished or u != edge:
                     break
             found += (0.0, rest) if finished else self._beyond(weighted, r, growth, side, inner)
+            # A margin is a difference of rounded numbers, and near the boundary the moment hangs on it.
+            sensitivity = (abs(power) + 1) / rate if growth.rate and rate else 1 / abs(power) if power else 0.0
+            found[1] += 4e-16 * self.shape * sensitivity * found[0]
         if not (np.isfinite(found).all() and found[1] <= 0.01 * max(found[0], 1e-6 * self._reaching)):
             raise NoExactMethodError("a moment of the run length is finite, but rests on runs too long to resolve")
         self.report(found[1] / max(found[0], 1e-6 * self._reaching))

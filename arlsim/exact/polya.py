@@ -8,20 +8,25 @@ from collections.abc import Callable
 import numpy as np
 
 from arlsim import checks
-from arlsim.chains.chain import Model
+from arlsim.chains.chain import Model, check_size
 from arlsim.definition import parameter
 from arlsim.errors import ArgumentError, NoExactMethodError
 from arlsim.exact.blindness import Growth, growths
 from arlsim.exact.delay import Route, chart_model, delay
 from arlsim.exact.gamma_mixture import GammaMixture
 from arlsim.exact.lengths import Geometric, RunLength
+from arlsim.exact.refinement import PROMISED
 from arlsim.processes.base import Process, Regime
 from arlsim.processes.counts import Poisson
 from arlsim.processes.polya import Polya
 from arlsim.scenario import Scenario
 from arlsim.settings import Settings
 
+# Of the chain at the mean rate. A mixture solves some hundreds like it.
+MAX_STATES = 10_000
 _TOLERANCE = 1e-9
+# A chain that converges slowly, as an EWMA's on counts does, is too costly to refine in full at hundreds of rates.
+_ROUGH_LEVELS, _ROUGH_TOLERANCE = 3, 3e-4
 # The relative step of the difference quotient behind the variance of a time, and the error that it leaves.
 _STEP, _STEP_ERROR = 1e-5, 1e-8
 # A chain with positive weights is exact at any ARL. One that only approximates its chart is not.
@@ -85,6 +90,7 @@ def route(scenario: Scenario, settings: Settings) -> Route:
     if timed and not isinstance(stream, (Poisson, Polya)):
         raise NoExactMethodError(f"there is no exact time to a signal on {stream!r}")
     mixed = next((process for process in (stream, before.sampling.process) if _varies(process)), None)
+    delayed = isinstance(point, int) and point > 1
     steps = (0.0, _STEP, -_STEP) if timed else (0.0,)
 
     def model(factor: float) -> Model:
@@ -111,18 +117,22 @@ def route(scenario: Scenario, settings: Settings) -> Route:
         if isinstance(mixed, Polya):
             found.error = least_error
             longest = _LONGEST_EXACT if typical.levels == 1 else _LONGEST_APPROXIMATE
-            tolerance = max(_TOLERANCE, typical.tolerance if typical.levels > 1 else 0.0)
+            tolerance = found.tolerance if typical.levels > 1 else _TOLERANCE
             ends = growths(scenario) if _varies(stream) else (Growth(), Growth())
             whole: RunLength = GammaMixture(
-                functools.partial(given, level), 1 / mixed.contagion, ends, tolerance, longest, report
+                functools.partial(given, level), 1 / mixed.contagion, ends, tolerance, longest, report, delayed
             )
         else:
             whole = given(level, 1.0)
         return _OneLess(whole) if timed else whole
 
     typical = model(1.0)
+    if mixed:
+        check_size(len(typical.build(0)[0].exit), MAX_STATES)
     least_error = typical.error + timed * _STEP_ERROR
     found = Route(law, typical.levels, typical.tolerance, least_error)
+    if mixed and typical.tolerance > PROMISED:
+        found.levels, found.tolerance = min(typical.levels, _ROUGH_LEVELS), max(typical.tolerance, _ROUGH_TOLERANCE)
     if timed:
         found.unit = n / stream.mean  # type: ignore[attr-defined]
     return found
