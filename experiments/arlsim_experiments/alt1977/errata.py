@@ -24,6 +24,11 @@ ERRATA = [
         "L1 is that of the printed n and the printed, loose limit, by Sankaran's approximation. It is up to 2% less "
         "than any design with the stated L0 can reach.",
     ),
+    Erratum(
+        "mismatched_lines",
+        "Two lines of Appendix E with k = (0.2, 0) have the limit of a neighbouring n. At L0 = 5000 and rho12 = -0.2, "
+        "n = 183 has that of 182. At L0 = 10000 and rho12 = 0, n = 226 has that of 227, which is the n of Table 4.",
+    ),
     Erratum("next_n", "Table 6 gives the noncentrality of a sample of n + 1 items. Its L1 is not affected."),
     Erratum("rounded_twice", "A value was rounded to one more digit first, and then up: 8.48 to 8.5 to 9."),
     Erratum("truncated", "The p-value is 14.9%, and is cut to 14%."),
