@@ -7,7 +7,7 @@ SOURCE = Source(
     citation="Conolly, B. W. (1967). Operations Research. Proceedings of the Twelfth Conference on the Design of "
     "Experiments in Army Research, Development and Testing, ARO-D Report 67-2.",
     tables=[
-        Table("experiment-1", "Experiment 1: the intervals of five paths, at lambda = 4/30", experiments.single_path),
+        Table("experiment-1", "Experiment 1: the intervals of five paths", experiments.single_path),
         Table("1", "Experiment 2: the intensity at the end of a path", experiments.final_intensity, blocks=["sheet"]),
         Table("2", "Experiment 2: the pooled intervals", experiments.pooled),
         Table("3", "Experiment 3: histogram of the 4th interval", experiments.histogram),

@@ -6,6 +6,7 @@ from arlsim_experiments.yogendran1990.errata import ERRATA
 from arlsim_experiments.yogendran1990.examples import estimates, statistics_of
 
 _MATRIX = ("quantity", "to_state")
+_RUNS = ("t_limit", "rho", "replications")
 
 SOURCE = Source(
     citation="Yogendran, M. S. (1990). Statistical Quality Control: Univariate and Multivariate Cases. M.Sc. thesis, "
@@ -33,7 +34,7 @@ SOURCE = Source(
         Table("example-2.3-exponential", "Transitions of the exponential CUSUM", cusums.transition, across=_MATRIX),
         Table("example-2.3-geometric", "Moments of a geometric run length", cusums.geometric),
         Table("3.1", "The t chart for a correlation: signals by rho", correlation.t_chart),
-        Table("3.2", "The t chart for a correlation: signals by n", correlation.t_chart, hidden=["t_limit", "rho"]),
+        Table("3.2", "The t chart: signals in 1000 subgroups at rho = 0.5, by n", correlation.t_chart, hidden=_RUNS),
         Table("3.3", "Probability limits for r", correlation.r_limit, across=["n", "quantity"]),
         Table("3.4", "The r chart: percentage of signals", correlation.r_chart, across=["n"], hidden=["lcl", "ucl"]),
         Table("3.5", "ARLs of the CUSUM on Fisher's z", correlation.fisher_cusum, blocks=["quantity"], across=["rho"]),

@@ -64,7 +64,7 @@ def fisher_cusum(row: Any, effort: Effort) -> Cell:
     as_listed = al.CustomChart(late_cusum, start=(0.0, row.head_start, row.head_start), p=2, **shared)
     late = al.arl(as_listed, process, after=after, **effort.simulation)
     listed = Cell(late.arl, late.arl_error, late.sdrl / root)
-    return Cell(run.arl, run.arl_error, run.sdrl / root, slips={"late_start": listed})
+    return Cell(run.arl, run.arl_error, run.sdrl / root, slips={"late_start": listed}, amended={"late_start": run.arl})
 
 
 @functools.cache

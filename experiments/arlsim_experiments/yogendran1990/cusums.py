@@ -19,7 +19,7 @@ def head_start(row: Any, effort: Effort) -> Cell:
     wait = al.arl(al.Shewhart(limit=row.k, sided="upper"), shift=row.mu)
     root = math.sqrt(row.replications)
     listed = Cell(run.arl + wait.arl - 1, run.arl_error + wait.arl_error, math.hypot(run.sdrl, wait.sdrl) / root)
-    return Cell(run.arl, run.arl_error, run.sdrl / root, slips={"idle_wait": listed})
+    return Cell(run.arl, run.arl_error, run.sdrl / root, slips={"idle_wait": listed}, amended={"idle_wait": run.arl})
 
 
 @functools.cache

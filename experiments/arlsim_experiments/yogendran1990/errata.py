@@ -4,6 +4,11 @@ from arlsim_experiments.recipe import Erratum
 
 ERRATA = [
     Erratum(
+        "no_raw_data",
+        "The thesis prints no raw data. The subgroups of Tables 1.1 to 1.8 were drawn again here, from the seeds and "
+        "the generator of its SAS listings.",
+    ),
+    Erratum(
         "wrong_divisor",
         "The program behind Table 1.4 takes the number of subgroups, 8, for their size, 10. The pooled covariance "
         "comes out 9/7 too large and T² shrinks to 56/90 of its value. Tables 1.5 and 1.8 and the estimated limits "
