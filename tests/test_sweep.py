@@ -147,6 +147,20 @@ def test_optimize_goes_by_its_datasets():
     assert_cell(result.sel(shift=2), al.optimize(al.EWMA(), shift=2, **options))
 
 
+@pytest.mark.parametrize(
+    ("question", "name", "own"),
+    [
+        (al.optimize, "lam", {"vary": {"lam": (0.05, 1)}}),
+        (al.optimize, "limit", {"vary": {"lam": (0.05, 1)}}),
+        (al.page_design, "n", {}),
+        (al.sample_size, "n", {}),
+    ],
+)
+def test_what_a_question_chooses_cannot_be_swept(question, name, own):
+    with pytest.raises(al.ArgumentError, match=f"{name} cannot be swept"):
+        sweep(question, al.EWMA(), over={name: [1]}, arl0=100, shift=1, **own)
+
+
 def test_page_design():
     result = sweep(al.page_design, al.ChiSquare(), over={"p": [2, 3]}, arl0=1000, shift=1, seed=1)
     assert al.chart_of(result.sel(p=3)) == al.chart_of(al.page_design(al.ChiSquare(3), arl0=1000, shift=1))
@@ -185,6 +199,7 @@ def test_a_failed_calibration_fails_its_cells_only():
         ({"over": {"lam": [0.1, 2]}}, "lam must be"),
         ({"over": {"lam": [0.1, 0.1]}}, "repeat"),
         ({"over": {"lam": {"a": 0.1, "b": 0.1}}}, "repeat"),
+        ({"over": {"lam": {"a\0b": 0.1}}}, "null character"),
         ({"over": {"lam": []}}, "at least one value"),
         ({"over": {"lam": 0.1}}, "a list of values"),
         ({"over": {}}, "over must be"),

@@ -66,6 +66,13 @@ def test_only_new_cells_are_computed(store, answered):
     xr.testing.assert_identical(grown, sweep(None, wider, seed=first.attrs["seed"]))
 
 
+def test_swept_seeds_are_the_only_ones_recorded(store, answered):
+    sweep(store, {"seed": [1]}, seed=None)
+    result = sweep(store, {"seed": [1, 2]}, seed=None)
+    assert len(answered) == 2 and "seed" not in result.attrs
+    assert result.arl.sel(seed=2) == al.arl(al.EWMA(limit=2), method="simulate", reps=300, seed=2).arl
+
+
 def test_the_merged_file_alone_is_enough_to_go_on(store, answered):
     def quantiles(store, limits):
         over = {"limit": limits, "reps": [200], "change_point": [1, 3]}
@@ -176,6 +183,17 @@ def test_a_damaged_part_is_computed_again(store, damage, answered):
     result = sweep(store)
     assert len(answered) == 9
     xr.testing.assert_identical(result, sweep())
+
+
+@pytest.mark.parametrize("name", ["study.json", "grid.json"])
+def test_a_damaged_record_is_written_again_by_its_own_study(store, name, answered):
+    first = sweep(store, seed=None)
+    Path(f"{store}.parts", name).write_text('{"format_ver')
+    for attempt in (lambda: al.status(store), lambda: sweep(store, seed=None, reps=400)):
+        with pytest.raises(al.FileError, match="is damaged|different study"):
+            attempt()
+    xr.testing.assert_identical(sweep(store, seed=None), first)
+    assert al.status(store).complete and len(answered) == 6
 
 
 def test_a_full_disk_loses_nothing_that_was_stored(store, monkeypatch):

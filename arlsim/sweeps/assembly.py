@@ -152,7 +152,8 @@ def _plain(name: Any, values: np.ndarray) -> np.ndarray:
 
 def block_of(result: xr.Dataset, cells: np.ndarray, sizes: Mapping[str, int]) -> Block:
     """The cells of a dataset whose dimensions in ``sizes`` are swept. With none, it is the answer of one cell."""
-    columns, inner, labels = {}, {}, {}
+    columns, inner = {}, {}
+    labels: dict[str, np.ndarray] = {}
     for name, variable in result.variables.items():
         own = {str(dim): size for dim, size in variable.sizes.items() if dim not in sizes}
         if name in result.dims:

@@ -97,7 +97,8 @@ def listed(over: Any) -> dict[str, Any]:
         raise checks.refuse("over", "a mapping from names to lists of values, or a list of cases", over)
     if len(over) > MAX_DIMENSIONS:
         raise ArgumentError(f"over has {len(over)} dimensions, and the limit is {MAX_DIMENSIONS}")
-    sized, counts = {}, []
+    sized: dict[str, Any] = {}
+    counts = []
     for name, values in over.items():
         if not (checks.is_sequence(values) or isinstance(values, Mapping)):
             raise checks.refuse(f"{name} in over", "a list of values", values)
@@ -197,7 +198,10 @@ def labels(values: list[Any]) -> list[Any]:
         return values
     if float in kinds and kinds <= {int, float}:
         return [float(value) for value in values]
-    return [_text(value) for value in values]
+    texts = [_text(value) for value in values]
+    if unfit := [text for text in texts if "\0" in text]:
+        raise checks.refuse("a label", "text without a null character, which HDF5 cannot store", unfit[0])
+    return texts
 
 
 def _text(value: Any) -> str:

@@ -56,7 +56,7 @@ class CoreAnswerer(Answerer):
             return _Kind(request, engines.simulate, {}, {"run_length": "rep", "capped": "rep"})
         if question == "distribution":
             own = {"prob": options.get("prob", questions.DEFAULT_PROB), "t": options.get("t", ())}
-            ask = functools.partial(engines.distribution, **{name: np.atleast_1d(x) for name, x in own.items()})
+            ask = functools.partial(engines.distribution, prob=np.atleast_1d(own["prob"]), t=np.atleast_1d(own["t"]))
             return _Kind(request, ask, own, {"quantiles": "prob", "survival": "t"})
         return _Kind(request, engines.arl, {}, {})
 

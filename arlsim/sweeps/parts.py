@@ -71,7 +71,7 @@ def joined(blocks: Sequence[Block]) -> list[Block]:
 
 
 class DamagedError(FileError):
-    """A file of a store does not pass its checksums."""
+    """A file of a store is cut short, or does not pass its checksums."""
 
 
 def check_version(record: Mapping[str, Any], path: Path) -> None:
@@ -158,4 +158,4 @@ def placed(
     """Number a block's cells on a grid, and drop those that are not on it. ``index`` points into ``keys``."""
     found = np.array([np.array([own.get(x, -1) for x in keys[name]], int)[index[name]] for name, own in places.items()])
     cells = np.ravel_multi_index(tuple(found), tuple(map(len, places.values())), mode="clip")
-    return replace(block, cells=np.asarray(cells)).select((found >= 0).all(axis=0))
+    return replace(block, cells=np.asarray(cells)).select(found.min(axis=0) >= 0)

@@ -56,7 +56,7 @@ class Store:
     def digest(self) -> str:
         return hashlib.sha256(json.dumps(self.study, sort_keys=True).encode()).hexdigest()[:32]
 
-    def join(self, study: dict[str, Any], grid: Grid, any_seed: bool) -> int:
+    def join(self, study: dict[str, Any], grid: Grid, any_seed: bool) -> int | None:
         """Start this study here, or check that it is the one that is here. Returns the seed of the store."""
         if files.check_writable(self.path).suffix.lower() == ".csv":
             raise FileError(f"a store is an HDF5 file, not {self.path.name}: export CSV from its result")
@@ -67,9 +67,24 @@ class Store:
                 grid, blocks = self._read_merged()
                 self._compare(study, any_seed)
             self._create(grid, blocks)
-        self.study = _read_json(self.folder / "study.json", "study")
+        try:
+            self.study = _read_json(self.folder / "study.json", "study")
+        except parts.DamagedError:
+            if not self._restore(study, any_seed):
+                raise
         self._compare(study, any_seed)
         return self.study["seed"]
+
+    def _restore(self, study: dict[str, Any], any_seed: bool) -> bool:
+        """Write a damaged study.json again, if the hash in a part proves that this is its study."""
+        asked = json.loads(_read_json(self.folder / "grid.json", "grid")["attrs"]["question"])
+        self.study = study | {"seed": asked["seed"]} if any_seed else study
+        for path in self.folder.glob("part-*.npz"):
+            with contextlib.suppress(parts.DamagedError):
+                if parts.read_arrays(path)[0].get("study") == self.digest:
+                    _write_json(self.folder / "study.json", "study", self.study)
+                    return True
+        return False
 
     def _compare(self, study: dict[str, Any], any_seed: bool) -> None:
         asked = study | {"seed": self.study["seed"]} if any_seed else study
@@ -193,7 +208,7 @@ def _read_json(path: Path, name: str) -> dict[str, Any]:
     except OSError as error:
         raise FileError(f"cannot read {path}: {error.strerror}") from error
     except (json.JSONDecodeError, UnicodeDecodeError, KeyError, TypeError) as error:
-        raise FileError(f"cannot read {path}: it is damaged") from error
+        raise parts.DamagedError(f"cannot read {path}: it is damaged. Run the sweep that made it again") from error
 
 
 @dataclass(frozen=True)

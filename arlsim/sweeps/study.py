@@ -32,6 +32,7 @@ CORE = {
     "calibrate": CALIBRATE_OPTIONS,
 }
 NAMED = (*CORE, "optimize", "page_design", "sample_size")
+_CHOSEN = {"optimize": ("limit",), "page_design": ("n", "limit"), "sample_size": ("n",)}
 # The quick exact method takes arrays of these.
 POINT = ("shift", "scale")
 _PLAIN_CHANGES = (*POINT, "drift", "direction", "change_point")
@@ -120,9 +121,18 @@ class Study:
             seen |= here
         if self.calibrates and any(axis.name and axis.name[:2] == ("chart", "limit") for axis in self.axes):
             raise ArgumentError("limit cannot be swept when a target such as arl0 calibrates it")
+        self._check_chosen(seen)
         reps = self.fixed.get("reps") or 0
         if self.question == "simulate" and reps * math.prod(self.shape) > questions.MAX_RAW_RUNS:
             raise ArgumentError(f"simulate keeps at most {questions.MAX_RAW_RUNS:,} runs; arl has no such limit")
+
+    def _check_chosen(self, swept: set[tuple[str, str]]) -> None:
+        """A design question would ignore the swept values of a parameter that it chooses itself."""
+        chosen = _CHOSEN.get(str(self.question), ())
+        varied = vary if self.question == "optimize" and isinstance(vary := self.fixed.get("vary"), Mapping) else ()
+        for owner, parameter in swept:
+            if (owner == "chart" and parameter in chosen) or parameter in varied or f"{owner}.{parameter}" in varied:
+                raise ArgumentError(f"{parameter} cannot be swept, because {self.question} chooses it")
 
     def _unset_value(self, case: Mapping[Name, Any], name: Name) -> Any:
         """The value of a name in a case that does not mention it; None if that depends on another dimension."""
@@ -145,15 +155,16 @@ class Study:
     def calibrates(self) -> bool:
         return self.question in CORE and not Target.parameters.keys().isdisjoint({*self.fixed, *self.swept_options})
 
-    def seeded(self, seed: int) -> Study:
+    def seeded(self, seed: int | None) -> Study:
         return replace(self, fixed=self.fixed | {"seed": seed})
 
     def arguments(self, code: bool = False) -> dict[str, Any]:
         """Everything but the grid that can change a number, in JSON form."""
         defaults = _DEFAULTS if self.question in CORE else {}
         fixed = {name: x for name, x in self.fixed.items() if name not in defaults or x != defaults[name]}
-        # A part that a dimension replaces in every cell plays no role.
-        fixed |= {axis.dimension: None for axis in self.axes if axis.name and axis.dimension in PARTS}
+        # A part or seed that a dimension replaces in every cell plays no role.
+        replaced = (axis.name.parameter for axis in self.axes if axis.name and axis.name.owner == "option")
+        fixed |= {name: None for name in replaced if name in (*PARTS, "seed")}
         return canonical({"question": self.question, **fixed}, code)
 
     def identity(self) -> dict[str, Any]:

@@ -53,7 +53,7 @@ def read_study(path: PathLike) -> dict[str, Any]:
 def _over(over: Any) -> Any:
     if not isinstance(over, dict):
         return _cases(over)
-    dimensions = {}
+    dimensions: dict[str, Any] = {}
     for name, values in over.items():
         # TOML reads process.df = [...] as a table called process.
         if name in (*PARTS, "option") and isinstance(values, dict) and any(map(_is_list, values.values())):
@@ -80,7 +80,7 @@ def _cases(cases: Any) -> Any:
 def _case(case: Any) -> Any:
     if not isinstance(case, dict):
         return case
-    flat = {}
+    flat: dict[str, Any] = {}
     for name, value in case.items():
         is_dotted = name in (*PARTS, "option") and isinstance(value, dict) and "type" not in value
         flat |= {f"{name}.{parameter}": x for parameter, x in value.items()} if is_dotted else {name: value}

@@ -28,8 +28,9 @@ def _read(path: str, given: dict[str, Any]) -> tuple[Study, dict[str, Any]]:
 
     options = read_study(path)
     how = {name: options.pop(name) for name in RUN_KEYS if name in options}
-    parts = [options.pop(name, None) for name in ("question", "chart", "process", "over")]
-    return Study.parse(*parts, options), how | {name: x for name, x in given.items() if x is not None}  # type: ignore[call-arg]
+    question, chart, process, over = (options.pop(name, None) for name in ("question", "chart", "process", "over"))
+    how |= {name: x for name, x in given.items() if x is not None}
+    return Study.parse(question, chart, process, over, options), how
 
 
 @app.command(params=list(OUTPUT_OPTIONS))
@@ -50,7 +51,7 @@ def sweep(study: str, **options: Any) -> int:
     output = Output.take(options)
     parsed, how = _read(study, options)
     try:
-        ended = run(parsed, **{"progress": True} | how)
+        ended = run(parsed, progress=how.pop("progress", True), **how)
     except SystemExit:
         click.echo("arlsim: stopped: terminated", err=True)
         raise
