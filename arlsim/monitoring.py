@@ -187,7 +187,7 @@ def _diagnosis(
             ]
             words[i] = ", ".join(moved) or "no single mean"
     if "verdict" in columns:
-        added |= {name: columns[name].astype(int) for name in ("verdict", "culprit")}
         for i in signals:
-            words[i] = VERDICTS[added["verdict"][i]].replace("one mean", names[added["culprit"][i] - 1])
-    return added | {"diagnosis": words} if added else {}
+            verdict, culprit = VERDICTS[int(columns["verdict"][i])], int(columns["culprit"][i])
+            words[i] = verdict.replace("one mean", names[culprit - 1])
+    return added | {"diagnosis": words} if added or "verdict" in columns else {}

@@ -101,6 +101,7 @@ def test_legacy_code_pages(read, page, word):
     [
         (CLEAN.replace("Offset\n", "Offset\nmm,µm\n"), "row 2 was taken as units", VALUES),
         (with_column("Day", *"ABCD") + "Total,4341.5,-0.625\n", "row 6 is labelled 'Total'", VALUES),
+        ("lot,x\nA,1.5\nSubtotal,1.5\nB,2.5\n", "row 3 is labelled 'Subtotal', but", [[1.5], [1.5], [2.5]]),
         ("x\n1\n3\n2\n5\n4\n15\n", "row 7 is the sum", [[1], [3], [2], [5], [4], [15]]),
         (with_column("Depth", "", "", "", ""), "column 'Depth' is empty", VALUES),
         (with_column("Depth", "1.5 mm", "2 mm", "2 mm", "3 mm"), "'Depth' has text such as '1.5 mm'", VALUES),

@@ -171,7 +171,7 @@ class Empirical(Process):
             raise checks.refuse("n times p", f"at most {_MAX_COVARIANCE_ORDER} for this statistic in blocks", n * p)
         # In pieces, as the windows overlap and a copy of them all would be n times the data.
         pieces = (piece.reshape(-1, n * p) for piece in np.array_split(windows, 1 + windows.size // 2**22))
-        return sum(piece.T @ piece for piece in pieces) / len(windows)
+        return functools.reduce(np.add, (piece.T @ piece for piece in pieces)) / len(windows)
 
     def mean_covariance(self, n: int, p: int) -> np.ndarray:
         if (windows := self.subgroups(n, p)) is None:

@@ -133,20 +133,18 @@ def _without_units_and_totals(cells: np.ndarray, body: np.ndarray, has_header: b
     if has_header and len(body) > 1 and is_units(cells[body[0] - 1]) and any(map(is_number, cells[body[1] - 1])):
         warn(f"{name}: row {body[0]} was taken as units, and left out")
         body = body[1:]
-    # A column may well hold such words all the way down, as data.
-    for column in cells.T[:3] if len(body) > 2 else ():
-        words = [cell for cell in set(column[body - 1]) if isinstance(cell, str) and cell[:1].isalpha()]
-        labels = set(filter(_SUMMARY.fullmatch, words))
-        marked = np.array([cell in labels for cell in column[body - 1]]) if labels else np.zeros(1, bool)
-        if not marked.any() or marked[0] or 2 * marked.sum() >= len(body):
+    last = body[-HEAD:]
+    for column in cells[last - 1, :3].T if len(body) > 2 else ():
+        marked = np.array([bool(_SUMMARY.fullmatch(str(cell))) for cell in column])
+        # A column may well hold such words all the way down, as data.
+        if not marked.any() or marked[0] or 2 * marked.sum() >= len(last):
             continue
         first = int(marked.argmax())
-        where = f"{name}: row {body[first]} is labelled {column[body[first] - 1]!r}"
-        if not marked[first:].all():
-            warn(f"{where}, but stands among the data and was kept; remove it if it sums them up")
-            continue
-        warn(f"{where}, and was left out with all below it; give rows to keep it")
-        body = body[:first]
+        where = f"{name}: row {last[first]} is labelled {column[first]!r}"
+        if marked[first:].all():
+            warn(f"{where}, and was left out with all below it; give rows to keep it")
+            return body[body < last[first]]
+        warn(f"{where}, but stands among the data and was kept; remove it if it sums them up")
     return body
 
 

@@ -57,6 +57,10 @@ def _summarise_signals(result: xr.Dataset, data: Data) -> None:
         found = (f"{name} {format_estimate(result[name].item(), result[f'{name}_error'].item())}" for name in shown)
         seed = f", seed {question['seed']}" if result["reps"] > 0 else ""
         click.echo(f"Calibrated by method {result['method'].item()}: {', '.join(found)}{seed}")
+    if "conditional_arl_50" in result:
+        names = {percent: f"conditional_arl_{percent}" for percent in (10, 50, 90)}
+        arls = (f"{key}% {format_estimate(result[x].item(), result[f'{x}_error'].item())}" for key, x in names.items())
+        click.echo(f"Percentiles of the ARL over Phase I samples: {', '.join(arls)}")
     signal, samples = result["signal"].values, result["sample"].values
     if not signal.any():
         return click.echo("No signal.")
