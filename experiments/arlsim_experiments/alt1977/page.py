@@ -16,7 +16,7 @@ from arlsim_experiments.verdicts import reading
 PARAMETERS = ("p", "l0", "rho_lag1", "rho12", "rho13", "rho23", "k", "k1", "k2", "k3")
 
 
-def scenario(row: Any) -> dict[str, Any]:
+def scenario(row: Any, **design: Any) -> dict[str, Any]:
     """The chart and the process, before and after mean i moves by k_i standard deviations of one item."""
     if row.p == 1:
         process, means = al.Normal(serial=[getattr(row, "rho_lag1", 0)]), [row.k]
@@ -25,7 +25,7 @@ def scenario(row: Any) -> dict[str, Any]:
     else:
         corr = [[1, row.rho12, row.rho13], [row.rho12, 1, row.rho23], [row.rho13, row.rho23, 1]]
         process, means = al.Normal(corr=corr), [row.k1, row.k2, row.k3]
-    return {"chart": al.ChiSquare(p=row.p), "process": process, "after": process.replace(mean=means)}
+    return {"chart": al.ChiSquare(p=row.p, **design), "process": process, "after": process.replace(mean=means)}
 
 
 def designs(table: str) -> Recipe:
@@ -83,7 +83,7 @@ def _printed_l1(rows: pd.DataFrame, effort: Effort) -> dict[Any, Cell]:
     """Sankaran's L1 of the printed n and limit. It rises with the limit, so the ends of the rounding bound it."""
     rows = rows[rows.quantity == "l1"].dropna(subset=["printed_n", "printed_limit"])
     cases = [
-        scenario(row) | {"n": int(row.printed_n), "limit": row.printed_limit + side * row.half_unit}
+        scenario(row, n=int(row.printed_n), limit=row.printed_limit + side * row.half_unit)
         for row in rows.itertuples()
         for side in (-1, 1)
     ]

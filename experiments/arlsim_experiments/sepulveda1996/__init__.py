@@ -20,7 +20,7 @@ SOURCE = Source(
         ),
         Table("section-5.2.1", "The mean gain in ARL over the chi-square chart", minimax.omega),
         Table("section-5.2.2", "Equations fitted to the printed Table A3", regressions.summary, blocks=["model"]),
-        Table("F", "Regressions on the printed Table A3", regressions.summary, blocks=["model"]),
+        Table("F", "Regressions on the printed Table A3", regressions.summary, blocks=["model", "part"]),
     ],
     errata=ERRATA,
     plots=[
