@@ -113,6 +113,15 @@ def test_a_users_own_chart():
     assert exact.k_low < found.k < exact.k_high
 
 
+def test_on_counts_the_constants_are_round_numbers():
+    chart, process = al.CUSUM(statistic="count", sided="upper"), al.Poisson(4)
+    options = {"arl0": 500, "after": al.Poisson(6)}
+    best = al.optimize(chart, process, vary={"k": (4, 9)}, **options)
+    arls = {k / 10: float(al.arl(chart.replace(k=k / 10), process, **options).arl) for k in range(44, 56)}
+    near = [k for k, arl in arls.items() if arl <= 1.01 * min(arls.values())]
+    assert (best.k, best.k_low, best.k_high) == (min(arls, key=arls.get), near[0], near[-1])
+
+
 def test_parameters_of_the_process_and_values_that_are_not_numbers():
     vary = {"process.serial": [[0.4], [-0.4], []], "rules": [[], ["2of3", "4of5"]], "sided": ["two", "upper"]}
     best = al.optimize(al.Shewhart(n=4), vary=vary, arl0=370, shift=0.3)

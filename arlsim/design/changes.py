@@ -64,6 +64,12 @@ def is_in_control(scenario: Scenario) -> bool:
     return not scenario.change.moves_items and scenario.change.after in (None, scenario.process)
 
 
+def on_lattice(scenario: Scenario) -> bool:
+    """Whether the chart's statistic is known to take discrete values."""
+    law = scenario.chart.law(scenario.sampling, scenario.before)
+    return bool(law and law.discrete)
+
+
 def require_change(scenario: Scenario) -> None:
     if is_in_control(scenario):
         raise ArgumentError("a zero shift leaves nothing to detect: give a shift other than 0, a scale, drift or after")

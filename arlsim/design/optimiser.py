@@ -46,7 +46,7 @@ def optimize(
     """
     chart, process = chart_and_process(chart, process)
     space = Space.parse(vary, chart, process, options)
-    request = first_valid(chart, process, options, space.coarse(), own=("vary", "weights"))
+    request = first_valid(chart, process, options, space.samples(), own=("vary", "weights"))
     problem = Problem.of(chart, process, options, request, weights)
     design, variables = solve(problem, space)
     warn_at_edges(design, space.ranges)
@@ -78,6 +78,9 @@ def first_valid(
 def solve(problem: Problem, space: Space) -> tuple[Design, Variables]:
     """Search exactly if every candidate allows it, and otherwise by simulation."""
     settings = for_search(problem.request.settings)
+    if changes.on_lattice(problem.request.scenario):
+        # The objective is a staircase, and each further digit of a constant multiplies the states of its chain.
+        space = space.coarsened()
     if settings.method != "simulate":
         try:
             score = problem.scorer(settings.replace(method="exact") if settings.method == "auto" else settings)
@@ -95,7 +98,7 @@ def _report(
 ) -> tuple[Design, Variables]:
     if best.value == math.inf:
         raise problem.hopeless()
-    # People write a design down, so it has few digits, unless they matter, as they can on a lattice.
+    # People write a design down, so it has few digits, unless they matter.
     short = score(best.design | {x.name: x.rounded(best.design[x.name]) for x in space.ranges})
     best = short if short.value <= best.value * (1 + 1e-6) + best.error else best
     values: dict[str, Any] = {}

@@ -94,7 +94,7 @@ def _first_request(chart: Chart, process: Process, options: Mapping[str, Any], s
     """The chart's own n plays no part, and may be one that its statistic refuses."""
     designs = (
         {_N: n} | design if not _sizes(space) else design
-        for design in (space.coarse() if space else [{}])
+        for design in (space.samples() if space else [{}])
         for n in (1, 2, 4, chart.n)
     )
     return optimiser.first_valid(chart, process, options, designs, _OWN)

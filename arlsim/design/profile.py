@@ -71,9 +71,9 @@ def _end(variable: Range, best: Trial, score: Score, outwards: Sequence[float]) 
     else:
         return inside, 0.0
     # On a parabola, an error in the rise moves the end by half as large a share of its distance from the centre.
-    blur = max(math.sqrt(2) * best.error / best.value / (2 * NEAR), 0.0 if variable.whole else 1e-5)
-    if variable.whole:
-        between = range(inside, int(outside), 1 if outside > inside else -1)
+    blur = max(math.sqrt(2) * best.error / best.value / (2 * NEAR), 0.0 if variable.whole or variable.coarse else 1e-5)
+    if variable.whole or variable.coarse:
+        between = variable.between(inside, outside)
         end = between[bisect.bisect_right(between, False, lo=1, key=lambda x: excess(x) > 0) - 1]
     else:
         end = brentq(excess, inside, outside, xtol=min(blur, 0.2) / 4 * abs(outside - inside))

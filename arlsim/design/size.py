@@ -125,12 +125,10 @@ def _size(case: Scenario, request: Request, goal: _Goal, max_n: int) -> Answer:
     if case.unit == "items":
         # A run takes n items at the least. The ARL in items falls and then rises, so a bisection could miss.
         max_n = min(max_n, int(goal.arl1 or goal.within or max_n))
-    law = case.chart.law(case.sampling, case.before)
-    steady = not (law and law.discrete)
     if case.unit == "items" and (goal.arl1 or goal.within):
         n = next((n for n in range(1, max_n + 1) if slack(n) >= 0), None)
     else:
-        n = _first(lambda n: slack(n) >= 0, max_n, failures, steady)
+        n = _first(lambda n: slack(n) >= 0, max_n, failures, steady=not changes.on_lattice(case))
     if n is None:
         if failures and len(failures) == trial.cache_info().currsize:
             raise next(iter(failures.values()))

@@ -5,8 +5,8 @@ from __future__ import annotations
 import itertools
 import json
 import math
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -29,12 +29,16 @@ PROFILE_POINTS = 21
 
 @dataclass(frozen=True)
 class Range:
-    """The numbers from ``low`` to ``high``. Searches move along its *position*, which runs from 0 to 1."""
+    """The numbers from ``low`` to ``high``. Searches move along its *position*, which runs from 0 to 1.
+
+    A ``coarse`` range holds only round numbers, 50 to 500 of them.
+    """
 
     name: Name
     low: float
     high: float
     whole: bool = False
+    coarse: bool = False
 
     @property
     def logarithmic(self) -> bool:
@@ -45,7 +49,7 @@ class Range:
             return self.low if position <= 0 else self.high
         low, high = self.low, self.high
         x = low * (high / low) ** position if self.logarithmic else low + (high - low) * position
-        return round(x) if self.whole else float(x)
+        return round(x) if self.whole else self.rounded(float(x)) if self.coarse else float(x)
 
     def position(self, x: float) -> float:
         low, high = self.low, self.high
@@ -60,10 +64,17 @@ class Range:
             return list(range(int(points[0]), int(points[-1]) + 1))
         return list(itertools.accumulate(points, lambda previous, x: max(previous + 1, x)))
 
+    def between(self, start: float, end: float) -> Sequence[float]:
+        """The whole or round numbers from ``start`` towards ``end``, which is at most one step of a profile away."""
+        if self.whole:
+            return range(int(start), int(end), 1 if end > start else -1)
+        return self.grid(100, self.position(start), self.position(end))
+
     def rounded(self, x: float) -> float:
-        """Without the digits that move the position by less than about 1e-4."""
+        """Without the digits that move the position by less than about 1e-4, or 1e-2 if the range is coarse."""
         span = x * math.log(self.high / self.low) if self.logarithmic else self.high - self.low
-        return min(max(round(x, 3 - math.floor(math.log10(span / 2))), self.low), self.high)
+        digits = -math.floor(math.log10(span / (50 if self.coarse else 2000)))
+        return min(max(round(x, digits), self.low), self.high)
 
     def is_edge(self, x: float) -> bool:
         return x in (self.low, self.high) if self.whole else not 1e-3 < self.position(x) < 1 - 1e-3
@@ -117,11 +128,14 @@ class Space:
     def choices(self) -> list[Choice]:
         return [variable for variable in self.variables if isinstance(variable, Choice)]
 
+    def coarsened(self) -> Space:
+        return Space(tuple(replace(x, coarse=not x.whole) if isinstance(x, Range) else x for x in self.variables))
+
     def combinations(self) -> Iterator[Design]:
         """Every way to pick one value from each list."""
         return product({choice.name: choice.values for choice in self.choices})
 
-    def coarse(self) -> Iterator[Design]:
+    def samples(self) -> Iterator[Design]:
         """A few designs from all over the space."""
         axes = {variable.name: variable.grid(5) for variable in self.ranges}
         return (listed | point for listed in self.combinations() for point in product(axes))
