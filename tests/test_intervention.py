@@ -5,10 +5,12 @@ import warnings
 
 import numpy as np
 import pytest
+import xarray as xr
 from scipy import optimize, stats
 
 import arlsim as al
-from arlsim import intervention
+from arlsim import blas, intervention
+from arlsim.cli import main
 from arlsim_experiments import intervention_study
 from helpers import Z, assert_within, python
 
@@ -19,6 +21,13 @@ MODELS = [
     {"theta": [0.5, -0.3], "gamma": [-0.9, -0.4], "mean": -3, "step": 0.2, "noise": 0.01},
     {"theta": THETA, "gamma": PSI, "mean": [5, 50], "step": [1, -2], "noise": NOISE},
 ]
+
+
+@pytest.fixture(autouse=True)
+def serial_algebra():
+    """The references here solve many small systems, on which threads only get in each other's way."""
+    with blas.one_thread():
+        yield
 
 
 def order_of(model):
@@ -185,6 +194,21 @@ def test_a_long_series_and_its_file(tmp_path):
     assert al.load(tmp_path / "fit.h5").identical(result)
 
 
+def test_a_file_on_the_command_line(tmp_path, capsys):
+    series, file = intervention.simulate(40, 40, **MODELS[0], seed=1), tmp_path / "series.csv"
+    file.write_text("Day;Count\n" + "".join(f"{t};{x}\n" for t, x in enumerate(series, 1)).replace(".", ","))
+    calls = {
+        "fit --method cls --consequence single": intervention.fit(series, 40, method="cls", consequence="single"),
+        "test": intervention.likelihood_ratio_test(series, 40),
+    }
+    for words, expected in calls.items():
+        assert main(["intervention", *words.split(), str(file), "--n-before", "40", "-o", str(tmp_path / "a.h5")]) == 0
+        assert "pseudo_t" in capsys.readouterr().out
+        xr.testing.assert_allclose(al.load(tmp_path / "a.h5"), expected)
+    assert main(["intervention", "fit", str(file), "--n-before", "80"]) == 2
+    assert "each period" in capsys.readouterr().err
+
+
 def test_the_tests_have_their_nominal_size_in_long_series():
     rows = intervention_study.measure(200, -0.3, -0.3, reps=150)
     sizes = [row for row in rows if row["measures"] == "size"]
@@ -205,9 +229,10 @@ NOISY = np.random.default_rng(1).normal(size=(30, 2))
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: intervention.fit([1, 2, math.nan, *range(20)], 10), "missing or infinite value at index 2"),
-        (lambda: intervention.fit(["a"] * 20, 10), "array of numbers"),
-        (lambda: intervention.fit([], 1), "has 0"),
+        (lambda: intervention.fit([1, 2, math.nan, *range(20)], 10), "row 3.*missing"),
+        (lambda: intervention.fit(["a"] * 20, 10), "'a' is not a finite number"),
+        (lambda: intervention.fit(al.read_data([1, math.nan, *range(20)], missing="drop"), 10), "row 2: .* no missing"),
+        (lambda: intervention.fit([], 1), "empty"),
         (lambda: intervention.fit(NOISY[:, 0], 30), "each period"),
         (lambda: intervention.fit(NOISY[:, 0], 2), "3 or more in each period"),
         (lambda: intervention.fit([0.1] * 10 + [0.7] * 10, 10), "constant"),
@@ -223,5 +248,5 @@ NOISY = np.random.default_rng(1).normal(size=(30, 2))
     ],
 )
 def test_bad_input(call, message):
-    with pytest.raises(al.ArgumentError, match=message):
+    with pytest.raises(al.ArlsimError, match=message):
         call()

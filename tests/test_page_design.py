@@ -7,10 +7,18 @@ import pytest
 from scipy import linalg, optimize, stats
 
 import arlsim as al
+from arlsim import blas
 from helpers import assert_within
 
 with (Path(__file__).parent / "data" / "alt1977-page-designs.csv").open() as file:
     ALT = list(csv.DictReader(line for line in file if not line.startswith("#")))
+
+
+@pytest.fixture(autouse=True)
+def serial_algebra():
+    """The references here solve many small systems, on which threads only get in each other's way."""
+    with blas.one_thread():
+        yield
 
 
 @pytest.mark.parametrize("table", "3456")

@@ -1,15 +1,15 @@
 from __future__ import annotations
 
-import hashlib
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from arlsim import checks, results
+from arlsim import blas, checks, results
 from arlsim.errors import ArgumentError, warn
 from arlsim.intervention import search
 from arlsim.intervention.likelihood import Likelihood
+from arlsim.reading import read_data
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -32,16 +32,12 @@ class _Data:
 
 
 def _prepared(series: Any, n_before: int, order: int, periods: int) -> _Data:
-    try:
-        values = np.array(series, dtype=float, order="C")
-    except (TypeError, ValueError) as error:
-        raise ArgumentError(f"series must be a regular array of numbers: {error}") from None
-    values = values[:, None] if values.ndim == 1 else values
-    if values.ndim != 2 or not 1 <= values.shape[1] <= MAX_SERIES:
-        raise ArgumentError(f"series must have a row a time, and 1 to {MAX_SERIES} columns, not shape {values.shape}")
-    if not np.isfinite(values).all():
-        row = np.argwhere(~np.isfinite(values))[0, 0]
-        raise ArgumentError(f"series has a missing or infinite value at index {row}; the model allows no gaps")
+    table = read_data(series)
+    values = np.ascontiguousarray(table.values, dtype=float)
+    if table.size or values.shape[1] > MAX_SERIES:
+        raise ArgumentError(f"series must have a row a time, and 1 to {MAX_SERIES} columns")
+    if (gaps := np.isnan(values).any(axis=1)).any():
+        raise ArgumentError(f"{table.name}, row {table.rows[gaps.argmax()]}: the model allows no missing value")
     (n, p), n_before = values.shape, checks.whole(1)("n_before", n_before)
     if p > 1 and order > 1:
         raise checks.refuse("order", "1 for several series", order)
@@ -53,12 +49,13 @@ def _prepared(series: Any, n_before: int, order: int, periods: int) -> _Data:
         )
     parts = np.split(values, [n_before])
     if (constant := np.all([np.ptp(part, axis=0) == 0 for part in parts], axis=0)).any():
-        raise ArgumentError(f"column {constant.argmax()} of the series is constant in both periods: there is no noise")
+        name = table.columns[constant.argmax()]
+        raise ArgumentError(f"{table.name}, column {name!r} is constant in both periods, so it has no noise to model")
     before, after = (part.mean(axis=0) for part in parts)
     centred = np.vstack([parts[0] - before, parts[1] - after])
     scaled = centred / (sd := centred.std(axis=0))
     checks.positive_definite("the correlation between the series", scaled.T @ scaled / n)
-    record = {"series": hashlib.sha256(values.tobytes()).hexdigest(), "n_before": n_before, "order": order}
+    record = {"series": table.digest, "n_before": n_before, "order": order}
     return _Data(scaled, n_before, np.array([before, after - before]), sd, record)
 
 
@@ -123,7 +120,7 @@ def _coords(p: int, order: int) -> dict[str, np.ndarray]:
 def fit(series: Any, n_before: int, *, order: int = 1, consequence: str = "multi", method: str = "ml") -> xr.Dataset:
     """Estimate ``mean``, ``step``, ``theta``, ``gamma`` and ``noise``, each with its standard error.
 
-    ``series`` is over [time] or [time, variable], and its first ``n_before`` values precede the intervention.
+    ``series`` is what ``read_data`` takes, with a row a time; the first ``n_before`` precede the intervention.
     ``consequence="single"`` sets gamma = theta. ``method`` is "ml" (exact maximum likelihood; the noise has the
     divisor n) or "cls" (least squares with the shocks before the series set to 0; divisor n - 2).
 
@@ -137,7 +134,8 @@ def fit(series: Any, n_before: int, *, order: int = 1, consequence: str = "multi
     periods = 1 if consequence == "single" else 2
     data = _prepared(series, n_before, order, periods)
     likelihood = Likelihood(data.scaled, data.n_before, order, periods, method == "ml")
-    summary = _summary(data, likelihood, search.maximise(likelihood))
+    with blas.one_thread():
+        summary = _summary(data, likelihood, search.maximise(likelihood))
     variables = {name: _labelled(values, likelihood.p) for name, values in summary.items()}
     arguments = data.record | {"consequence": consequence, "method": method}
     return results.dataset("intervention_fit", arguments, variables, _coords(likelihood.p, order))
@@ -154,8 +152,9 @@ def likelihood_ratio_test(series: Any, n_before: int, *, order: int = 1) -> xr.D
     order = checks.whole(1, 2)("order", order)
     data = _prepared(series, n_before, order, 2)
     narrow, wide = (Likelihood(data.scaled, data.n_before, order, periods, True) for periods in (1, 2))
-    p, found = wide.p, search.maximise(narrow)
-    single, multi = _summary(data, narrow, found), _summary(data, wide, search.maximise(wide, found))
+    with blas.one_thread():
+        p, found = wide.p, search.maximise(narrow)
+        single, multi = _summary(data, narrow, found), _summary(data, wide, search.maximise(wide, found))
     statistic, df = max(2 * float(multi["log_likelihood"] - single["log_likelihood"]), 0.0), order * p * p
     variables: dict[str, Any] = {"statistic": statistic, "df": df, "p_value": chdtrc(df, statistic)}
     for name in single:
