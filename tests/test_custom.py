@@ -123,6 +123,22 @@ def test_a_users_range_has_the_exact_arl_of_the_built_in_one(chart):
     assert_within(al.arl(own, scale=[1, 1.5], **RUNS), exact.arl.values)
 
 
+def test_a_users_total_of_counts_has_the_same_runs_under_phase1():
+    total = al.CustomStatistic(lambda x: x[0] + x[1], mean=6, sd=6**0.5, data="counts")
+    own, built_in = (
+        al.simulate(al.Shewhart(2.5, statistic=statistic, n=2), al.Poisson(3), phase1=al.Phase1(100), **RUNS)
+        for statistic in (total, "count")
+    )
+    np.testing.assert_array_equal(own.run_length, built_in.run_length)
+
+
+def test_a_statistic_is_not_taken_for_a_built_in_one_by_its_name():
+    # A Shewhart chart of the true mean has an infinite ARL here. This statistic passes the limit at once.
+    mean = defined("def f(x): return 4.0")
+    mean.__name__ = "mean"
+    assert al.arl(al.Shewhart(3, statistic=al.CustomStatistic(mean)), phase1=al.Phase1(6), **RUNS).arl == 1
+
+
 def test_a_statistic_sees_standardised_items():
     x = np.random.default_rng(2).normal(10, 2, (20, 5))
     chart = al.Shewhart(ucl=9, statistic=al.CustomStatistic(spread, power=2), n=5)
@@ -294,6 +310,7 @@ def test_a_function_that_cannot_work_gets_one_line(text, message):
         (lambda: al.CustomStatistic(np.median), "a lambda that calls this one"),
         (lambda: al.EWMA(statistic=spread), "wrap it, as in arlsim.CustomStatistic"),
         (lambda: al.arl(ewma), "wrap it, as in arlsim.CustomChart"),
+        (lambda: al.CustomProcess(lambda rng, ar1=0.5: ar1), "constant ar1, a name that arlsim uses"),
         (lambda: al.CustomChart(ewma, lamda=0.1), "did you mean 'lam'"),
         (lambda: al.CustomChart(squared_length, start=1), "no argument called state"),
         (lambda: al.arl(OWN, method="exact"), "no exact method"),

@@ -37,7 +37,8 @@ class CustomChart(Chart, Custom):
     # These name coordinates and variables of results, from which chart_of reads parameters.
     reserved: ClassVar[tuple[str, ...]] = (
         *("type", "shift", "scale", "drift", "prob", "rep", "reps", "method", "capped", "burn_in"),
-        *("arl", "sdrl", "attained", "objective", "lcl", "ucl"),
+        *("arl", "sdrl", "sdarl", "skewness", "kurtosis", "quantiles", "survival", "run_length"),
+        *("attained", "objective", "lcl", "ucl"),
     )
 
     limit: float | None = limit_parameter("Limit on the function's value.")

@@ -117,7 +117,7 @@ class Joint(Chart):
         return {"type": self.kind, "charts": to_json(dict(self.charts))}
 
     def replace(self, **changes: Any) -> Self:
-        shared = {name: changes.pop(name) for name in ("n", "inclusive") if name in changes}
+        shared: dict[str, Any] = {name: changes.pop(name) for name in ("n", "inclusive") if name in changes}
         if "charts" in changes:
             return type(self)(charts=changes.pop("charts"), **shared).replace(**changes)
         own: dict[str, dict[str, Any]] = {label: dict(shared) for label, _ in self.charts}
@@ -160,7 +160,9 @@ class Joint(Chart):
     @property
     def level(self) -> float:
         """The score is the most by which a member's score passes its threshold, ties being settled there."""
-        return 0.0 * sum(chart.level for chart in self.members)
+        for chart in self.members:
+            _ = chart.level  # Raises if the member has no limit.
+        return 0.0
 
     @property
     def threshold(self) -> float:
@@ -238,7 +240,10 @@ class Joint(Chart):
 
 
 def _has_limit(chart: Chart) -> bool:
-    return any(limit is not None for limit in chart.limits().values())
+    try:
+        return chart.level >= 0
+    except ArgumentError:
+        return False
 
 
 def _check_room(label: str, chart: Chart, solver: Solver) -> None:

@@ -59,7 +59,7 @@ class MeanTest(SequentialTest):
         )
         errors = np.abs(fine - coarse) + 1e-14 * fine[0] * np.abs(fine)
         wald = np.array([self._wald(mean) for mean in means]).T
-        columns = {}
+        columns: dict[str, Any] = {}
         for i, name in enumerate(("asn", "reject")):
             columns |= {name: fine[i], f"{name}_error": errors[i]}
             columns |= {f"wald_{name}": wald[i], f"wald_{name}_error": np.abs(wald[i] - fine[i])}

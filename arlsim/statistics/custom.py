@@ -7,7 +7,7 @@ from arlsim.definition import parameter
 from arlsim.errors import ArgumentError
 from arlsim.plan import Plan, Signal
 from arlsim.processes.base import Sampling
-from arlsim.statistics.base import Statistic
+from arlsim.statistics.base import Statistic, built_in
 from arlsim.user.function import Custom, data_parameter, or_function
 
 
@@ -34,7 +34,8 @@ class CustomStatistic(Custom, Statistic):
 
     @property
     def name(self) -> str:  # type: ignore[override]
-        return self.function.name
+        """Never that of a built-in statistic, whose known properties the engines would take for this one's."""
+        return f"own_{self.function.name}" if self.function.name in built_in() else self.function.name
 
     @property
     def standardised(self) -> bool:  # type: ignore[override]

@@ -120,7 +120,8 @@ class Custom(Definition):
     function: Any = parameter(check_function, "A plain Python function that Numba can compile.")
 
     def __new__(cls, function: Any = None, *arguments: Any, **named: Any) -> Self:
-        declaring = _declaring(cls._public or cls, check_function("function", function))
+        public: Any = cls._public or cls
+        declaring = _declaring(public, check_function("function", function))
         return Definition.__new__(declaring, **named)
 
     def __reduce__(self) -> tuple:

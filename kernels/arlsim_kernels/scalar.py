@@ -66,7 +66,7 @@ def generator_at(typer: Any, words: Any) -> Any:
 def generator_from(words: np.ndarray) -> np.random.Generator:
     """The same generator in Python."""
     bits, (has_half, half) = np.random.SFC64(0), words[GENERATOR_ROWS:].view(np.uint32)
-    state = {"state": words[:GENERATOR_ROWS].view(np.uint64)}
+    state: Any = {"state": words[:GENERATOR_ROWS].view(np.uint64)}
     bits.state = {"bit_generator": "SFC64", "state": state, "has_uint32": int(has_half), "uinteger": int(half)}
     return np.random.Generator(bits)
 
@@ -187,7 +187,8 @@ def _lane_loop(call: Any, sizes: Sizes) -> Any:
             argument.add_attribute("noalias")
         inner = ir.IRBuilder(function.append_basic_block())
         with cgutils.for_range(inner, _I64(LANES)) as loop:
-            body(context, inner, *function.args, loop.index)
+            params, state, x, y, clock, t = function.args
+            body(context, inner, params, state, x, y, clock, t, loop.index)
             latch = inner.block
         inner.ret_void()
         _hint(builder.function, latch.terminator)
