@@ -16,10 +16,11 @@ from arlsim_experiments.sepulveda1996 import regressions
 from arlsim_experiments.verdicts import reading
 
 
-def audit(package, name, query):
+def audit(package, name, query, **effort):
     whole = printed(package.__name__.rpartition(".")[2], name)
     table = next(table for table in package.SOURCE.tables if table.id == name)
-    return audited(package.SOURCE, table, whole, Effort(n_jobs=1), whole.query(query).index).set_index("quantity")
+    cells = audited(package.SOURCE, table, whole, Effort(n_jobs=1, **effort), whole.query(query).index)
+    return cells.set_index("quantity")
 
 
 def test_the_bound_from_rounded_inputs_is_the_worst_case():
@@ -42,6 +43,12 @@ def test_the_slips_of_one_line_of_table_6():
     assert cells.slip_value.item() == pytest.approx(53 * 0.04 / (1 - 0.8 * 52 / 53))
     cells = audit(alt1977, "6", "l0 == 10000 and rho_lag1 == -0.4 and k == 0.2 and quantity == 'l1'")
     assert cells.reason.item() == "printed_design"
+
+
+def test_shards_of_table_6_add_up_to_it(tmp_path):
+    query = "l0 == 5000 and rho_lag1 == 0.2 and k < 0.7"
+    assert audit(alt1977, "6", query, store=tmp_path, shard=(0, 2)).value.isna().any()
+    assert audit(alt1977, "6", query, store=tmp_path).equals(audit(alt1977, "6", query))
 
 
 @pytest.mark.parametrize("table", ["3", "4", "5", "6", "appendix-e"])

@@ -48,6 +48,8 @@ def designs(table: str) -> Recipe:
 
 
 def _cell(row: Any, best: Any, sankaran: Any, as_printed: Cell) -> Cell:
+    if math.isnan(best.n):  # It belongs to another shard.
+        return Cell()
     match row.quantity:
         case "n":
             return Cell(best.n, slips={"sankaran": sankaran.n})
