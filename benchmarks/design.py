@@ -64,7 +64,11 @@ def simulated(chart, arl0, seeds=5):
     )
 
 
-if __name__ == "__main__":
+def main():
     page()
     simulated(al.EWMA(), 500)
     simulated(al.MEWMA(p=4), 200)
+
+
+if __name__ == "__main__":
+    main()
