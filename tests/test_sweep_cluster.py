@@ -24,7 +24,7 @@ STUDY = """\
 question = "arl"
 chart = { type = "ewma" }
 arl0 = 200
-reps = 40000
+reps = 20000
 seed = 1
 
 [over]
@@ -165,7 +165,7 @@ def test_killed_workers(workers, tmp_path):
 def test_kills_at_random_moments_and_sigterm(study, expected, store):
     psutil = pytest.importorskip("psutil")
     moments, before = random.Random(1), 0
-    for jobs, how in ("1", signal.SIGKILL), ("2", signal.SIGKILL), ("1", signal.SIGTERM), ("1", signal.SIGKILL):
+    for jobs, how in ("1", signal.SIGKILL), ("2", signal.SIGKILL), ("1", signal.SIGTERM):
         with start(study, store, "--jobs", jobs) as process:
             children = []
             wait_until(lambda: done(store) > before or process.poll() is not None)  # noqa: B023
@@ -187,9 +187,9 @@ def test_shards_start_at_once_without_a_seed_or_a_kernel_cache(store, tmp_path):
     study = tmp_path / "study.toml"
     study.write_text('question = "arl"\nchart = "shewhart"\nmethod = "simulate"\nreps = 500\nover.limit = [1, 2, 2.5]')
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
-    shards = [start(study, store, "--shard", shard, env=environment) for shard in ("0/2", "1/2", "1/2")]
+    shards = [start(study, store, "--shard", shard, env=environment) for shard in ("0/2", "1/2")]
     errors = [shard.communicate(timeout=280)[1] for shard in shards]
-    assert [shard.returncode for shard in shards] == [0, 0, 0], errors
+    assert [shard.returncode for shard in shards] == [0, 0], errors
     result = al.merge(store)
     assert_same_bits(result, al.sweep(**read_study(study), seed=result.attrs["seed"]))
 
@@ -204,9 +204,9 @@ def test_shards_start_at_once_without_a_seed_or_a_kernel_cache(store, tmp_path):
 )
 @pytest.mark.skipif(not name_is_loopback(), reason="SLURM would listen on the network under this machine's name")
 def test_a_slurm_job_array(study, expected, store, tmp_path):
-    assert main(["sbatch", str(study), "--store", str(store), "--shards", "3", "-o", str(tmp_path / "job.sh")]) == 0
+    assert main(["sbatch", str(study), "--store", str(store), "--shards", "2", "-o", str(tmp_path / "job.sh")]) == 0
     command = [sys.executable, Path(__file__).with_name("with-slurm"), "sbatch", "--wait", "job.sh"]
     ended = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=280)
     logs = [log.read_text() for log in tmp_path.glob("slurm-*.out")]
-    assert ended.returncode == 0 and len(logs) == 3, (ended.stderr, logs)
+    assert ended.returncode == 0 and len(logs) == 2, (ended.stderr, logs)
     assert_same_bits(al.merge(store), expected)

@@ -7,7 +7,7 @@ import json
 import math
 from collections.abc import Callable, Collection, Iterator, Mapping, Sized
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -76,6 +76,7 @@ class Axis:
         return [{written(name): canonical(value) for name, value in case.items()} for case in self.values]
 
 
+@cache
 def written(name: Name) -> str:
     return f"{name.owner}.{name.parameter}" if name.dimension == f"{name.owner}_{name.parameter}" else name.parameter
 

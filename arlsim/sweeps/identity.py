@@ -56,6 +56,8 @@ def _is_default(value: Any, default: Any) -> bool:
 
 
 def key(value: Any) -> str:
+    if type(value) is float and value % 1 > 0:
+        return repr(value)
     form = canonical(value, code=True)
     return repr(form) if type(form) in (int, float) else json.dumps(form, sort_keys=True)
 
