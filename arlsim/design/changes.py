@@ -26,7 +26,7 @@ def parse(chart: Any, process: Any, options: Mapping[str, Any], own: Collection[
 
     ``own`` names the question's other arguments, for the hint after a misspelling.
     """
-    allowed, directions = (*OPTION_NAMES, *own), options.get("direction")
+    allowed, directions = (*OPTION_NAMES, *own), options.get("direction", ())
     if not checks.is_sequence(directions) or not any(isinstance(x, str) or checks.is_sequence(x) for x in directions):
         request = Request.parse(chart, process, options, allowed)
     else:

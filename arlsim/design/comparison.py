@@ -53,8 +53,8 @@ def compare(
     for label, request in zip(labelled, requests, strict=True):
         try:
             rows.append(figures(changes.cases(request), request, shares))
-        except UnreachableTargetError as error:
-            raise UnreachableTargetError(f"{label}: {error}") from None
+        except UnreachableTargetError as failure:
+            raise UnreachableTargetError(f"{label}: {failure}") from None
     variables = changes.stack(rows, {"chart": len(rows)})
     (dims, objective), (_, error) = variables["objective"], variables["objective_error"]
     with np.errstate(invalid="ignore"):

@@ -177,7 +177,7 @@ def _variable(text: str, values: Any, chart: Chart, process: Process, options: M
 def _ends(text: str, values: Any) -> tuple[float, float] | None:
     """The ends of a range, written (low, high), {"low": low, "high": high} or "low:high". None for a list."""
     if isinstance(values, Mapping):
-        ends = [values.get("low"), values.get("high")] if len(values) == 2 else []
+        ends = [values["low"], values["high"]] if values.keys() == {"low", "high"} else []
     elif isinstance(values, str) and ":" in values:
         ends = list(values.split(":"))
     elif isinstance(values, tuple):

@@ -141,7 +141,7 @@ class Equicorrelated:
         start = min(max((max(beyond, floor) - mean) / sd, -reach), _FAR)
         length = math.hypot(max(start, 0.0), reach) - start
 
-        def integral(order: int, panels: int) -> tuple[float, float, float]:
+        def integral(order: int, panels: int) -> tuple[np.ndarray, np.ndarray, float]:
             nodes, weights = _legendre(order)
             t = start + length / panels * (np.arange(panels)[:, None] + nodes).reshape(-1, 1)
             density = np.exp(-(t[:, 0] ** 2) / 2) * np.tile(weights, panels) * length / panels / math.sqrt(2 * math.pi)
