@@ -166,6 +166,11 @@ def test_page_design():
     assert al.chart_of(result.sel(p=3)) == al.chart_of(al.page_design(al.ChiSquare(3), arl0=1000, shift=1))
 
 
+def test_page_design_without_a_target_evaluates_swept_designs():
+    result = sweep(al.page_design, al.Shewhart(3), over={"n": [1, 5]}, shift=1)
+    np.testing.assert_allclose(result.objective, [43.895, 5 * 4.4953], atol=1e-3)
+
+
 def ragged(chart, process, *, top):
     if top == 4:
         raise KeyError("four")

@@ -128,8 +128,12 @@ class Study:
 
     def _check_chosen(self, swept: set[tuple[str, str]]) -> None:
         """A design question would ignore the swept values of a parameter that it chooses itself."""
-        chosen = _CHOSEN.get(str(self.question), ())
-        varied = vary if self.question == "optimize" and isinstance(vary := self.fixed.get("vary"), Mapping) else ()
+        if self.question not in _CHOSEN:
+            return
+        given = {*self.fixed, *(axis.name.parameter for axis in self.axes if axis.name)}
+        evaluates = self.question == "page_design" and given.isdisjoint(("arl1", *Target.parameters))
+        chosen = () if evaluates else _CHOSEN[str(self.question)]
+        varied = vary if isinstance(vary := self.fixed.get("vary"), Mapping) else ()
         for owner, parameter in swept:
             if (owner == "chart" and parameter in chosen) or parameter in varied or f"{owner}.{parameter}" in varied:
                 raise ArgumentError(f"{parameter} cannot be swept, because {self.question} chooses it")
