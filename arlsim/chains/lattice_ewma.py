@@ -25,6 +25,8 @@ MAX_MOVES = 4_000_000
 # What is left of the error is irregular, so two levels can agree by chance. This much is always reported.
 TOLERANCE = 2e-5
 _FIRST_CELLS = 48
+# Limits that narrow put the jumps elsewhere at each sample, off the edges: more cells then give fewer digits.
+_NARROWING_TOLERANCE, _NARROWING_CELLS = 2e-4, 192
 # A sparse factorisation of these chains fills in. Iteration is far quicker than a dense one, unless runs are long.
 _DENSE, _DENSE_IF_LONG, _LONG = 400, 4000, 1e5
 # The stationary probability beyond the barrier that stands in for an open side.
@@ -268,9 +270,10 @@ def ewma(
     ends = (low - margin - keep * max(high, start)) / lam, (high + margin - keep * min(low, start)) / lam
     values, masses = _atoms(laws, *ends)
     average = _Average(keep, lam * values, masses, floor, ceiling)
-    bands = np.empty((0, 2))
+    bands, tolerance, cells = np.empty((0, 2)), TOLERANCE, _FIRST_CELLS
     if narrowing is not None:
-        samples = np.arange(1, math.ceil(math.log(TOLERANCE / 100) / (2 * math.log(keep))) + 1)
+        tolerance, cells = _NARROWING_TOLERANCE, _NARROWING_CELLS
+        samples = np.arange(1, math.ceil(math.log(tolerance / 1000) / (2 * math.log(keep))) + 1)
         factors = np.broadcast_to(narrowing(samples), len(samples))
         bands = centre + factors[factors < 1, None] * (np.array([lower, upper]) - centre)
 
@@ -279,7 +282,7 @@ def ewma(
         return any(map(_is_long, _Grid(average, start, lower, upper, _FIRST_CELLS).chains(lower, upper, _DENSE)))
 
     def build(level: int) -> list[Chain]:
-        grid = _Grid(average, start, lower, upper, _FIRST_CELLS * 2**level)
+        grid = _Grid(average, start, lower, upper, cells * 2**level)
         iterate = grid.states > _DENSE and not is_long()
         chains = grid.chains(lower, upper, 0 if iterate else _DENSE_IF_LONG)
         for regime, chain in enumerate(chains):
@@ -287,4 +290,4 @@ def ewma(
             chain.prelude = _Prelude(grid, bands, regime, Chain(chain.matrix, chain.exit)) if len(bands) else ()
         return chains
 
-    return Model(build, levels=6, tolerance=TOLERANCE, error=TOLERANCE)
+    return Model(build, levels=6 if narrowing is None else 4, tolerance=tolerance, error=tolerance)

@@ -21,14 +21,15 @@ from arlsim.exact.lengths import RunLength
 _LEAST_U = -570.0
 # Below this, a moment follows its power of G to every digit.
 _POWER_LAW_U = -40.0
-_FIT_POINTS, _FIT_SPAN, _MAX_DEGREE = 12, 2.5, 8
+# A wide span suits a correction in powers of G, and a narrow one a correction that fades exponentially.
+_FIT_POINTS, _FIT_SPANS, _MAX_DEGREE = 12, (2.5, 1.25), 8
 
 
 class GammaMixture(RunLength):
     """``given(G)`` is the law at one factor. ``ends`` are its growths, without which there are no moments.
 
-    Conditional ARLs are trusted up to ``longest``. ``report`` hears the relative error of every integral.
-    Unless the change is ``delayed``, every run reaches it.
+    Conditional ARLs are trusted up to ``longest``, at low and at high G. ``report`` hears the relative error of
+    every integral. Unless the change is ``delayed``, every run reaches it.
     """
 
     def __init__(
@@ -37,7 +38,7 @@ class GammaMixture(RunLength):
         shape: float,
         ends: tuple[Growth, Growth] | None,
         tolerance: float,
-        longest: float,
+        longest: tuple[float, float],
         report: Callable[[float], None],
         delayed: bool,
     ) -> None:
@@ -113,7 +114,7 @@ class GammaMixture(RunLength):
 
         def trusted(u: float) -> bool:
             try:
-                return u >= _POWER_LAW_U and 0 <= weighted(u) < min(self.longest, 1e250 ** (1 / r)) ** r
+                return u >= _POWER_LAW_U and 0 <= weighted(u) < min(self.longest[u > 0], 1e250 ** (1 / r)) ** r
             except NoExactMethodError:
                 return False
 
@@ -129,10 +130,13 @@ class GammaMixture(RunLength):
                 # Near the boundary a quick first fall gives way to a very slow one.
                 slowest = power if side < 0 else rate * math.exp(u) + max(-power, 0.0)
                 rest = max(_rest(f(inner), f(u), abs(u - inner)), f(u) / slowest)
+                # A chart that is not blind at this end still has a peak of the ARL, which may lie ahead.
+                before_peak = not growth.rate and not growth.power and weighted(u) >= 2 * weighted(inner)
                 inner, finished = u, rest <= self.tolerance / 10 * found[0]
-                if finished or u != edge:
+                if (finished and not before_peak) or u != edge:
                     break
-            found += (0.0, rest) if finished else self._beyond(weighted, r, growth, side, inner)
+            tails = (self._beyond(weighted, r, growth, side, inner, span) for span in _FIT_SPANS)
+            found += (0.0, 2 * rest) if finished else min(tails, key=lambda tail: tail[1])
             # A margin is a difference of rounded numbers, and near the boundary the moment hangs on it.
             sensitivity = (abs(power) + 1) / rate if growth.rate and rate else 1 / abs(power) if power else 0.0
             found[1] += 4e-16 * self.shape * sensitivity * found[0]
@@ -141,9 +145,11 @@ class GammaMixture(RunLength):
         self.report(found[1] / max(found[0], 1e-6 * self._reaching))
         return found[0]
 
-    def _beyond(self, weighted: Callable[[float], float], r: int, growth: Growth, side: int, edge: float) -> np.ndarray:
+    def _beyond(
+        self, weighted: Callable[[float], float], r: int, growth: Growth, side: int, edge: float, span: float
+    ) -> np.ndarray:
         """The integral from ``edge`` outwards, and its error. The correction is a polynomial in G or 1 / G."""
-        x = 1 + (_FIT_SPAN - 1) * np.sin(np.linspace(0, np.pi / 2, _FIT_POINTS)) ** 2
+        x = 1 + (span - 1) * np.sin(np.linspace(0, np.pi / 2, _FIT_POINTS)) ** 2
         u = edge - side * np.log(x)
         power, rate = margins(growth, self.shape, r)
         with np.errstate(all="ignore"):

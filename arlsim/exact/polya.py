@@ -30,7 +30,8 @@ _ROUGH_LEVELS, _ROUGH_TOLERANCE = 3, 3e-4
 # The relative step of the difference quotient behind the variance of a time, and the error that it leaves.
 _STEP, _STEP_ERROR = 1e-5, 1e-8
 # A chain with positive weights is exact at any ARL. One that only approximates its chart is not.
-_LONGEST_EXACT, _LONGEST_APPROXIMATE = 1e250, 1e20
+# The pairs are for low and high rates: a quadrature keeps its digits for longer at the high ones.
+_LONGEST_EXACT, _LONGEST_QUADRATURE, _LONGEST_ROUGH = (1e250, 1e250), (1e20, 1e40), (1e20, 1e20)
 
 
 class _OneRun(Poisson):
@@ -116,7 +117,7 @@ def route(scenario: Scenario, settings: Settings) -> Route:
     def law(level: int) -> RunLength:
         if isinstance(mixed, Polya):
             found.error = least_error
-            longest = _LONGEST_EXACT if typical.levels == 1 else _LONGEST_APPROXIMATE
+            longest = _LONGEST_EXACT if typical.levels == 1 else _LONGEST_ROUGH if rough else _LONGEST_QUADRATURE
             tolerance = found.tolerance if typical.levels > 1 else _TOLERANCE
             ends = growths(scenario) if _varies(stream) else (Growth(), Growth())
             whole: RunLength = GammaMixture(
@@ -131,7 +132,8 @@ def route(scenario: Scenario, settings: Settings) -> Route:
         check_size(len(typical.build(0)[0].exit), MAX_STATES)
     least_error = typical.error + timed * _STEP_ERROR
     found = Route(law, typical.levels, typical.tolerance, least_error)
-    if mixed and typical.tolerance > PROMISED:
+    rough = typical.tolerance > PROMISED
+    if mixed and rough:
         found.levels, found.tolerance = min(typical.levels, _ROUGH_LEVELS), max(typical.tolerance, _ROUGH_TOLERANCE)
     if timed:
         found.unit = n / stream.mean  # type: ignore[attr-defined]
