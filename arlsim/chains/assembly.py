@@ -4,6 +4,16 @@ from typing import Any
 
 import numpy as np
 
+from arlsim.errors import NoExactMethodError
+
+
+def check_moves(states: float, values: int, most: int) -> None:
+    """Call this before the moves of all states by all values of the statistic are listed."""
+    if states * values > most:
+        raise NoExactMethodError(
+            f"the chain would need {states * values:,.0f} moves or more, and the limit is {most:,}"
+        )
+
 
 def assemble(rows: np.ndarray, columns: np.ndarray, weights: np.ndarray, states: int, dense: int) -> Any:
     """The matrix that sums these entries: an array up to ``dense`` states or if it is well filled, or else sparse."""

@@ -17,7 +17,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from arlsim.chains.assembly import assemble
+from arlsim.chains.assembly import assemble, check_moves
 from arlsim.chains.chain import Chain, Model, check_size, memoryless
 from arlsim.laws import Law
 
@@ -75,15 +75,16 @@ def _size(limit: float, phase: Fraction) -> int:
     return math.floor(limit - phase) + 1
 
 
-def _most_states(atoms: int) -> int:
-    return min(MAX_STATES, MAX_MOVES // (atoms + 2))
+def _check(states: float, atoms: int) -> None:
+    check_size(states, MAX_STATES)
+    check_moves(states, atoms + 2, MAX_MOVES)
 
 
 def _depth(drift: Fraction, origin: Fraction, limit: float, masses: np.ndarray) -> int:
     """The layers that an excursion from ``origin`` needs."""
     (least, phase), alive, signalled = _split(origin), np.ones(1), 0.0
     for depth in range(1, drift.denominator):
-        check_size(depth * max(limit, 4), _most_states(len(masses) - 2))
+        _check(depth * max(limit, 4), len(masses) - 2)
         carry, phase = _split(phase + drift)
         moved, least = np.convolve(alive, masses[1:-1]), least + carry
         first, last = max(-least, 0), max(_size(limit, phase) - least, 0)
@@ -111,14 +112,13 @@ class _Sum:
 
     def __init__(self, drift: Fraction, depth: int, start: Fraction, limit: float, atoms: int) -> None:
         self.drift, self.limit, self.atoms = drift, limit, atoms
-        self.most = _most_states(atoms)
         layers: dict[Fraction, int] = {}
         states = 2
         for origin in {Fraction(0), start}:
             for t in range(1, depth + 1):
                 if (phase := _split(origin + t * drift)[1]) not in layers:
                     layers[phase], states = states, states + _size(self.limit, phase)
-        check_size(states, self.most)
+        _check(states, atoms)
         groups = [(phase, np.array([whole])) for whole, phase in (_split(Fraction(0)), _split(start))]
         groups += [(phase, np.arange(_size(self.limit, phase))) for phase in layers]
         self.values = np.concatenate([float(phase) + wholes for phase, wholes in groups])
@@ -147,7 +147,7 @@ def _two_sided(lower: _Sum, upper: _Sum, reach: float, started: bool) -> tuple[n
         high = (u > 0) & (d > 0) & (upper.values[u] + lower.values[d] > reach)
         frontier = np.setdiff1d(u[high].astype(np.int64) * lows + d[high], whole)
         whole = np.union1d(whole, frontier)
-        check_size(ups + lows + len(whole), upper.most)
+        _check(ups + lows + len(whole), upper.atoms)
     u = upper.moves[np.r_[np.arange(ups), np.zeros(lows, dtype=int), whole // lows]]
     d = down[np.r_[np.zeros(ups, dtype=int), np.arange(lows), whole % lows]]
     keys = u.astype(np.int64) * lows + d
@@ -211,7 +211,7 @@ def cusum(
     head, limit = _in_spacings(start, 0.0, spacing), threshold / spacing
     lower_k, upper_k = (_in_spacings(k, origin, spacing) for k in references)
     atoms = masses.shape[1] - 2
-    check_size(limit, _most_states(atoms))
+    _check(limit, atoms)
     lower = _layout(lower_k - (atoms - 1), head, limit, masses[:, ::-1]) if sides[0] else None
     upper = _layout(-upper_k, head, limit, masses) if sides[1] else None
     size = sum(side[1] for side in (lower, upper) if side) * (limit + 1) * (atoms + 2)

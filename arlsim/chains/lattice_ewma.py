@@ -16,8 +16,8 @@ from typing import Any
 
 import numpy as np
 
-from arlsim.chains.assembly import Products, assemble
-from arlsim.chains.chain import Chain, Model, check_size, memoryless
+from arlsim.chains.assembly import Products, assemble, check_moves
+from arlsim.chains.chain import Chain, Model, memoryless
 from arlsim.laws import Law
 
 # Cells times the values of the statistic that can move them.
@@ -91,7 +91,7 @@ class _Grid:
     """The states: ``points``, of which the first is the start, and then two for each cell between ``edges``."""
 
     def __init__(self, average: _Average, start: float, lower: float, upper: float, cells: int) -> None:
-        check_size(cells * len(average.steps), MAX_MOVES)
+        check_moves(cells, len(average.steps), MAX_MOVES)
         self.average = average
         low, high = max(lower, average.floor), min(upper, average.ceiling)
         likely = average.masses.max(axis=0)
@@ -187,7 +187,8 @@ class _Prelude(Sequence):
         return len(self.bands)
 
     def __getitem__(self, t: Any) -> Any:
-        return self.grid.chains(*self.bands[t], 0)[self.regime]
+        lower, upper = self.bands[t]
+        return self.grid.chains(lower, upper, 0)[self.regime]
 
     def _step(self, weights: np.ndarray, lower: float, upper: float) -> np.ndarray:
         """The final step, less what lands beyond these limits. A cell that a limit cuts is filled anew."""

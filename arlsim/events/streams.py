@@ -45,7 +45,9 @@ def simulate(
     if (events is None) == (horizon is None):
         raise ArgumentError("give either events or horizon, to say where a path ends")
     for_rates, for_counts, rng = np.random.default_rng(checks.optional(checks.whole(0))("seed", seed)).spawn(3)
-    rates = for_rates.gamma(1 / contagion, contagion * mean, paths) if contagion > 1e-30 else np.full(paths, mean)
+    rates = np.full(paths, mean)
+    if contagion > 1e-30:
+        rates *= for_rates.gamma(1 / contagion, contagion, paths)
     if events is not None:
         events = checks.whole(1)("events", events)
         _check_size(events * paths)

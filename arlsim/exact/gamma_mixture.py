@@ -62,9 +62,8 @@ class GammaMixture(RunLength):
         """An integral and its error. The bisections are the same for every f, so most chains are used again."""
         from scipy.integrate import quad
 
-        # A coarse chain is a rough function of the rate, which no bisection would smooth.
-        tolerance, parts = self.tolerance / 4, 24 if self.tolerance < 1e-6 else 3
-        found = quad(f, min(a, b), max(a, b), epsabs=tolerance * total, epsrel=tolerance, limit=parts, full_output=1)
+        tolerance = self.tolerance / 4
+        found = quad(f, min(a, b), max(a, b), epsabs=tolerance * total, epsrel=tolerance, limit=24, full_output=1)
         return np.array(found[:2])
 
     def _mean(self, f: Callable[[float], float], least: float) -> float:
