@@ -7,6 +7,9 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import arlsim as al
+from arlsim.exact.quick import arl as quick_arl
+from arlsim.scenario import Scenario
+from arlsim.settings import Settings
 import peer
 from helpers import Z, assert_within
 
@@ -88,12 +91,15 @@ def test_an_exponential_cusum_has_its_closed_form(h):
         al.CUSUM(0.5, 4, "lower", 1),
         al.EWMA(0.2, 3, head_start=1),
         al.EWMA(0.1, 2.5, "lower", reflect=-1, n=3),
+        al.EWMA(0.15, 2.8, variance="exact", head_start=0.5),
+        *(al.EWMA(0.2, 2.5, "upper", statistic="variance", n=n, head_start=0.5) for n in (2, 3, 4, 7, 10)),
     ],
     ids=str,
 )
 def test_the_quick_kernel_agrees_with_the_general_core_and_with_itself(chart):
     grid = {"shift": [-1, 0, 0.7], "scale": [0.8, 1.5]}
     quick, general = al.arl(chart, **grid), al.distribution(chart, prob=0.5, **grid)
+    assert quick_arl(Scenario(chart, al.Normal()), Settings())
     np.testing.assert_allclose([quick.arl, quick.sdrl], [general.arl, general.sdrl], rtol=1e-8)
     assert al.arl(chart, shift=0.7, scale=1.5).arl == quick.arl[2, 1]
 
@@ -150,6 +156,13 @@ def test_a_change_on_autoregressive_data_agrees_with_simulation():
     options = {"shift": 1, "scale": 1.3, "change_point": 9}
     chart, process = al.Shewhart(2.5, "upper"), al.ARMA(ar=[0.7])
     assert_within(al.arl(chart, process, method="simulate", seed=1, **options), exact(chart, process, **options))
+
+
+@pytest.mark.parametrize("n", [2, 3])
+def test_a_limit_below_the_support_is_never_reached(n):
+    result = al.distribution(al.EWMA(0.5, 2.3, "lower", statistic="variance", n=n), prob=0.5, t=1000)
+    assert [result.arl, result.arl_error, result.sdrl, result.quantiles] == [math.inf, 0, math.inf, math.inf]
+    assert result.survival == pytest.approx(1)
 
 
 def test_the_western_electric_rules_together():

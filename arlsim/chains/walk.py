@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -130,6 +131,24 @@ class Walk:
 
     def classic_model(self, count: int) -> Model:
         return Model(lambda level: self.classic_chains(count), levels=1)
+
+
+class QuickWalk(NamedTuple):
+    """s -> keep s + gain x + offset for a standardised normal mean x, between ends as in ``Walk``.
+
+    With ``fading``, the band at sample t is narrower by sqrt(1 - fading**t). With ``df``, x is instead a normal
+    variance on that many degrees of freedom, and the walk has no offset and a low end of 0.
+    """
+
+    keep: float
+    gain: float
+    offset: float
+    start: float
+    low: float
+    high: float
+    holds: bool
+    fading: float = 0.0
+    df: int = 0
 
 
 def average(laws: Sequence[Law], lam: float, start: float, low: float, high: float, holds: bool) -> Walk:

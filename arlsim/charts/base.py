@@ -19,7 +19,7 @@ from arlsim.target import Calibration, Solver
 
 if TYPE_CHECKING:
     from arlsim.chains.chain import Model
-    from arlsim.chains.walk import Walk
+    from arlsim.chains.walk import QuickWalk, Walk
     from arlsim.scenario import Scenario
 
 MAX_VARIABLES = 1000
@@ -57,6 +57,8 @@ class Chart(Definition):
 
     # Whether the chart uses the whole covariance matrix, so that Phase I estimates all of it.
     whitens: ClassVar[bool] = False
+    # Whether its chain is too slow to be solved thousands of times, as an average over Phase I estimates needs.
+    costly_model: ClassVar[bool] = False
 
     n: int = parameter(checks.whole(1, 10**9), "Subgroup size.", default=1, kw_only=True)
     inclusive: bool = parameter(checks.flag, "Signal on the limit as well as beyond it.", default=False, kw_only=True)
@@ -152,10 +154,9 @@ class Chart(Definition):
         """The chart as one state between two ends, if it is that."""
         return None
 
-    def normal_walks(self) -> list[tuple[float, ...]] | None:
-        """For the quick ARL of a standardised normal mean x: one walk, or two of which either ends the run.
+    def quick_walks(self) -> list[QuickWalk] | None:
+        """For the quick ARL on independent normal items: one walk, or two of which either ends the run.
 
-        Each is (keep, gain, offset, start, low, high, holds), for s -> keep s + gain x + offset, as in ``Walk``.
         Of two walks, each must stand at its start whenever the other signals.
         """
         return None

@@ -9,7 +9,7 @@ import numpy as np
 from arlsim import checks
 from arlsim.chains import sums
 from arlsim.chains.chain import Model, check_size
-from arlsim.chains.walk import Walk
+from arlsim.chains.walk import QuickWalk, Walk
 from arlsim.charts.base import Chart, limit_parameter, statistic_parameter
 from arlsim.definition import parameter
 from arlsim.errors import ArgumentError
@@ -128,11 +128,11 @@ class CUSUM(Chart):
         laws = self.laws(sampling, regimes)
         return self._walks(laws)[self.sided == "upper"] if laws and self.sided in ("upper", "lower") else None
 
-    def normal_walks(self) -> list[tuple[float, ...]] | None:
-        (lower, upper), ends = self.allowances, (self.start, 0.0, self.level, 1.0)
-        if self.sided == "crosier" or (self.sided == "two" and self.start):
+    def quick_walks(self) -> list[QuickWalk] | None:
+        (lower, upper), ends = self.allowances, (self.start, 0.0, self.level, True)
+        if self.statistic != "mean" or self.sided == "crosier" or (self.sided == "two" and self.start):
             return None
-        walks = {"upper": (1.0, 1.0, -upper, *ends), "lower": (1.0, -1.0, -lower, *ends)}
+        walks = {"upper": QuickWalk(1.0, 1.0, -upper, *ends), "lower": QuickWalk(1.0, -1.0, -lower, *ends)}
         return list(walks.values()) if self.sided == "two" else [walks[self.sided]]
 
     def model(self, sampling: Sampling, regimes: list[Regime]) -> Model | None:

@@ -8,7 +8,7 @@ import numpy as np
 from arlsim import checks
 from arlsim.chains import narrowing
 from arlsim.chains.chain import Model
-from arlsim.chains.walk import Walk, average
+from arlsim.chains.walk import QuickWalk, Walk, average
 from arlsim.charts.banded import BandedChart, sided_parameter
 from arlsim.charts.base import limit_parameter, statistic_parameter
 from arlsim.definition import parameter
@@ -124,13 +124,22 @@ class EWMA(BandedChart):
         laws = [] if self.fir and all(self.sides) else self.laws(sampling, regimes)
         return self._walk(sampling, laws) if laws and self.variance != "exact" else None
 
-    def normal_walks(self) -> list[tuple[float, ...]] | None:
-        holds, lam = self.reflect is not None, self.lam
-        if self.variance == "exact" or self.fir or self.is_absolute or holds == (self.sided == "two"):
+    def quick_walks(self) -> list[QuickWalk] | None:
+        holds, lam, narrows = self.reflect is not None, self.lam, self.variance == "exact"
+        sd = math.sqrt(lam / (2 - lam))
+        if self.statistic == "variance" and self.sides == (False, True) and self.n <= 100:
+            sd *= math.sqrt(2 / (self.n - 1))
+            start, high = 1 + self.head_start * sd, self.ucl if self.is_absolute else 1 + self.level * sd
+            plain = 0 <= start < high and not (holds or narrows or self.fir)
+            return [QuickWalk(1 - lam, lam, 0.0, start, 0.0, high, True, df=self.n - 1)] if plain else None
+        if self.statistic != "mean" or self.fir or self.is_absolute or holds == (self.sided == "two"):
             return None
-        sd, low = math.sqrt(lam / (2 - lam)), -self.level if self.reflect is None else self.reflect
-        gain = -lam if self.sided == "lower" else lam
-        return [(1 - lam, gain, 0.0, self.head_start * sd, low * sd, self.level * sd, float(holds))]
+        # At a tiny lam the limits widen for too long to be followed in one call.
+        if narrows and (holds or lam < 1e-3):
+            return None
+        gain, low = -lam if self.sided == "lower" else lam, -self.level if self.reflect is None else self.reflect
+        ends = self.head_start * sd, low * sd, self.level * sd, holds
+        return [QuickWalk(1 - lam, gain, 0.0, *ends, fading=narrows * (1 - lam) ** 2)]
 
     def model(self, sampling: Sampling, regimes: list[Regime]) -> Model | None:
         centre, sd = self.plotted_moments(sampling)

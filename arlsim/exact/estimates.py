@@ -57,6 +57,8 @@ def _converged(
         return values, floors
 
     values, errors = refine(found, arrays)
+    if "arl" in names and not (values[0] >= 1 - 1e-9 and errors[0] <= values[0]):
+        raise NoExactMethodError("the run length is too long for the exact method to resolve")
     if settings.method == "markov":
         with quietly(), np.errstate(invalid="ignore"):
             try:

@@ -89,6 +89,8 @@ class ChainLength(RunLength):
         known = len(self.head) - 1
         if self.head[-1] == 0:
             tail = np.zeros(order)
+        elif not self.chain.exit.any():
+            tail = np.full(order, math.inf)
         else:
             visited = self.weights != 0
             with np.errstate(over="ignore", invalid="ignore"):
@@ -109,7 +111,8 @@ class ChainLength(RunLength):
         known = len(self.head) - 1
         if t <= known or self.head[-1] == 0:
             return self.head[min(t, known)]
-        return self.head[-1] * math.exp(self._powers.log_survival(t - known))
+        # Negative weights can make a coarse chain gain mass over an astronomical run.
+        return self.head[-1] * math.exp(min(0.0, self._powers.log_survival(t - known)))
 
 
 def binomial_moments(chain: Chain, order: int) -> list[np.ndarray]:

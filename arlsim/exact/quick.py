@@ -20,26 +20,29 @@ _NAMES = ("arl", "arl_error", "sdrl", "sdrl_error")
 
 
 @functools.cache
-def _kernel() -> tuple[Any, np.ndarray]:
-    from arlsim_kernels.exact.quick import MAX_NODES, arls
+def _kernels() -> tuple[Any, np.ndarray]:
+    from arlsim_kernels.exact import quick, steps
 
-    return arls, np.zeros((MAX_NODES + 1, 2, MAX_NODES))
+    return quick, np.zeros((steps.MAX_NODES + 1, 2, steps.MAX_NODES))
 
 
 def _solve(scenario: Scenario, settings: Settings, shifts: Any, scales: Any) -> np.ndarray | None:
     chart, process, change = scenario.chart, scenario.process, scenario.change
     if settings.method not in ("auto", "exact") or type(process) is not Normal or scenario.phase1:
         return None
-    if change.change_point != 1 or change.after or change.drift or getattr(chart, "statistic", "") != "mean":
+    if change.change_point != 1 or change.after or change.drift or (walks := chart.quick_walks()) is None:
         return None
-    if (walks := chart.normal_walks()) is None:
+    if process.serial and chart.statistic != "mean":
         return None
-    kernel, rules = _kernel()
-    means = np.array(shifts * (scenario.heading[0] / process.mean_error(chart.n)), ndmin=1)
-    out = np.empty((4, len(means)))
-    if not kernel(np.array(walks), means, np.array(scales, ndmin=1), Model.tolerance, rules, out):
-        return None
-    return out if scenario.unit == "samples" else out * scenario.per_sample
+    (kernels, rules), (*_, fading, df) = _kernels(), walks[0]
+    cases = np.empty((4, np.size(shifts)))
+    cases[0], cases[1] = shifts * (scenario.heading[0] / process.mean_error(chart.n)), scales
+    arguments = np.array(walks, dtype=float), cases, Model.tolerance, rules
+    if df:
+        converged = kernels.of_variances(*arguments, df)
+    else:
+        converged = kernels.of_narrowed_means(*arguments, fading) if fading else kernels.of_means(*arguments)
+    return cases * scenario.per_sample if converged else None
 
 
 def arl(scenario: Scenario, settings: Settings) -> dict[str, Any] | None:

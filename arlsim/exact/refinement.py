@@ -32,31 +32,33 @@ def _libraries() -> ThreadpoolController:
 def refine(route: Route, evaluate: Evaluate) -> tuple[np.ndarray, np.ndarray]:
     """The values at the finest level that was needed, and their errors."""
     # A threaded BLAS rounds differently from a serial one, and a cell must not depend on where it ran.
-    with _libraries().limit(limits=1, user_api="blas"):
+    with _libraries().limit(limits=1, user_api="blas"), np.errstate(all="ignore"):
         return _refine(route, evaluate)
 
 
 def _refine(route: Route, evaluate: Evaluate) -> tuple[np.ndarray, np.ndarray]:
     values, floors = evaluate(route.law(0))
     differences = [np.zeros(len(values))]
-    with np.errstate(invalid="ignore"):
-        for level in range(1, route.levels):
-            try:
-                finer, floors = evaluate(route.law(level))
-            except NoExactMethodError:
-                if level == 1:
-                    raise
-                break
-            same = (finer == values) | (np.isnan(finer) & np.isnan(values))
-            differences.append(np.where(same, 0.0, np.abs(finer - values)))
-            values = finer
-            if not (differences[-1] > route.tolerance * np.fmax(np.abs(values), floors)).any():
-                del differences[:-1]
-                break
-        # Short of convergence, the last two levels may have agreed by chance.
-        errors, sizes = np.max(differences[-2:], axis=0), np.fmax(np.abs(values), floors)
-        errors = errors + np.where(np.isfinite(values), (route.error + ROUNDING) * np.abs(values), 0.0)
-        worst = np.nanmax(errors / sizes, initial=0.0)
+    for level in range(1, route.levels):
+        try:
+            finer, floors = evaluate(route.law(level))
+        except NoExactMethodError:
+            if level == 1:
+                raise
+            break
+        same = (finer == values) | (np.isnan(finer) & np.isnan(values))
+        differences.append(np.where(same, 0.0, np.abs(finer - values)))
+        values = finer
+        if not (differences[-1] > route.tolerance * np.fmax(np.abs(values), floors)).any():
+            del differences[:-1]
+            break
+        # Not one digit by now: rounding has taken over, and finer levels would only cost more.
+        if level >= 3 and not max(abs(values[0]), floors[0]) > 2 * differences[-1][0]:
+            break
+    # Short of convergence, the last two levels may have agreed by chance.
+    errors, sizes = np.max(differences[-2:], axis=0), np.fmax(np.abs(values), floors)
+    errors = errors + np.where(np.isfinite(values), (route.error + ROUNDING) * np.abs(values), 0.0)
+    worst = np.nanmax(errors / sizes, initial=0.0)
     if worst > max(PROMISED, 2 * route.tolerance):
         warn(f"the exact method reached a relative error of only {worst:.1g}; the errors in the result show it")
     return values, errors
