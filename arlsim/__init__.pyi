@@ -26,13 +26,14 @@ from .errors import ArlsimError as ArlsimError
 from .errors import ArlsimWarning as ArlsimWarning
 from .errors import BudgetError as BudgetError
 from .errors import FileError as FileError
+from .errors import FunctionError as FunctionError
 from .errors import NoExactMethodError as NoExactMethodError
 from .errors import UnreachableTargetError as UnreachableTargetError
 from .estimation import estimate as estimate
 from .estimation import process_of as process_of
-from .exact.markov import markov_chain as markov_chain
 from .files import load as load
 from .files import save as save
+from .markov import markov_chain as markov_chain
 from .monitoring import monitor as monitor
 from .plots import plot as plot
 from .processes.arma import ARMA as ARMA
@@ -61,5 +62,4 @@ from .sweeps.running import sweep as sweep
 from .sweeps.store import merge as merge
 from .sweeps.store import status as status
 from .sweeps.study_file import read_study as read_study
-from .user.errors import FunctionError as FunctionError
 from .versions import __version__ as __version__

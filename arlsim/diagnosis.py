@@ -14,6 +14,8 @@ from arlsim.errors import ArgumentError
 from arlsim.processes.base import Process
 from arlsim.processes.normal import Normal
 
+__all__ = ["Intervals", "sidak_factor", "sidak_intervals"]
+
 
 class Intervals(NamedTuple):
     """Arrays over [sample, variable], in the data's units.

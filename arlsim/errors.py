@@ -47,6 +47,10 @@ class FileError(ArlsimError):
     """A file cannot be read or written as asked."""
 
 
+class FunctionError(ArlsimError):
+    """A user's function cannot be compiled, has raised an exception, or has returned what it must not."""
+
+
 class ArlsimWarning(UserWarning):
     """A result is returned, but needs care."""
 

@@ -17,9 +17,12 @@ from arlsim.charts.base import MAX_VARIABLES
 from arlsim.errors import ArgumentError
 from arlsim.reading.data import Subgroups
 from arlsim.reading.sources import read_data
+from arlsim.statistics.laws.t_squared import upper_point
 
 if TYPE_CHECKING:
     import xarray as xr
+
+__all__ = ["limit", "phase1", "phase2"]
 
 DEFAULT_ALPHA = 0.0027
 
@@ -33,23 +36,9 @@ def limit(p: int, m: int, n: int = 1, *, phase: int, alpha: float = DEFAULT_ALPH
     >>> print(f"{limit(2, 8, 10, phase=1, alpha=0.05):.4f} {limit(2, 8, 10, phase=2, alpha=0.05):.4f}")
     5.5471 7.1320
     """
-    from scipy.special import betainccinv, betaincinv
-
     p, phase = checks.whole(1, MAX_VARIABLES)("p", p), checks.whole(1, 2)("phase", phase)
     m, n = checks.whole(1, 10**9)("m", m), checks.whole(1, 10**9)("n", n)
-    alpha = checks.probability("alpha", alpha)
-    least = p + 3 - phase if n == 1 else max(-(-p // (n - 1)), 3 - phase)
-    if m < least:
-        raise ArgumentError(
-            f"Phase {'I' * phase} T² on p = {p} variables needs m = {least} or more Phase I subgroups of n = {n}, "
-            f"not {m}"
-        )
-    if (n, phase) == (1, 1):
-        return (m - 1) ** 2 / m * float(betainccinv(p / 2, (m - p - 1) / 2, alpha))
-    df = m - 1 if n == 1 else m * (n - 1)
-    # An F point is a ratio x / (1 - x) of a beta point. Each part is found from its own tail to keep its digits.
-    odds = betainccinv(p / 2, (df - p + 1) / 2, alpha) / betaincinv((df - p + 1) / 2, p / 2, alpha)
-    return (m - 1 if phase == 1 else m + 1) / m * df * float(odds)
+    return upper_point(p, m, n, phase, checks.probability("alpha", alpha))
 
 
 def _estimates(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -25,6 +25,8 @@ from arlsim.sequential.wald import rejection_bound
 if TYPE_CHECKING:
     import xarray as xr
 
+__all__ = ["MeanMask", "VarianceMask"]
+
 _ANGLE = checks.number("an angle between 0 and 90 degrees", lambda x: 0 < x < 90)
 _ABSCISSA = checks.choice("df", "items")
 _SIZE = checks.whole(2)

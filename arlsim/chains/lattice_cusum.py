@@ -192,7 +192,7 @@ def _entries(
     return signals, *map(np.concatenate, zip(*entries, strict=True))
 
 
-def cusum(
+def model(
     laws: Sequence[Law], references: tuple[float, float], sides: tuple[bool, bool], start: float, threshold: float
 ) -> Model | None:
     """A CUSUM that signals when a sum is above ``threshold``. None if the atoms are not evenly spaced.

@@ -234,7 +234,7 @@ def _atoms(laws: Sequence[Law], low: float, high: float) -> tuple[np.ndarray, np
     return values[masses.any(axis=0)], masses[:, masses.any(axis=0)]
 
 
-def ewma(
+def model(
     laws: Sequence[Law],
     lam: float,
     start: float,

@@ -71,7 +71,8 @@ class Walk:
         corners |= {
             (x, power) for law in self.laws for x, power in ((law.low, law.low_power), (law.high, law.high_power))
         }
-        found, front = {}, [(self.low, float(self.holds)), (self.high, 0.0)]
+        found: dict[float, float] = {}
+        front = [(self.low, float(self.holds)), (self.high, 0.0)]
         while front and self.keep and len(found) < 40:
             state, order = front.pop(0)
             for x, power in corners:

@@ -142,10 +142,10 @@ class CUSUM(Chart):
         if self.sided == "crosier":
             return None if laws[0].discrete else sums.crosier(laws, upper, self.start, self.level)
         if laws[0].discrete:
-            from arlsim.chains import lattice
+            from arlsim.chains import lattice_cusum
 
             sides = self.sided != "upper", self.sided != "lower"
-            return lattice.cusum(laws, (lower, upper), sides, self.start, self.threshold)
+            return lattice_cusum.model(laws, (lower, upper), sides, self.start, self.threshold)
         down, up = self._walks(laws)
         if self.sided == "two":
             return sums.two_sided(up, down, upper - lower)

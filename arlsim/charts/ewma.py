@@ -129,7 +129,7 @@ class EWMA(BandedChart):
         sd = math.sqrt(lam / (2 - lam))
         if self.statistic == "variance" and self.sides == (False, True) and self.n <= 100:
             sd *= math.sqrt(2 / (self.n - 1))
-            start, high = 1 + self.head_start * sd, self.ucl if self.is_absolute else 1 + self.level * sd
+            start, high = 1 + self.head_start * sd, 1 + self.level * sd if self.ucl is None else self.ucl
             plain = 0 <= start < high and not (holds or narrows or self.fir)
             return [QuickWalk(1 - lam, lam, 0.0, start, 0.0, high, True, df=self.n - 1)] if plain else None
         if self.statistic != "mean" or self.fir or self.is_absolute or holds == (self.sided == "two"):
@@ -153,11 +153,12 @@ class EWMA(BandedChart):
             walk = average(laws, self.lam, centre, centre - self.level * sd, centre + self.level * sd, False)
             return narrowing.model(walk, centre, lambda t: 1 - self.fir * (1 - self.lam) ** t, 1 - self.lam)
         if laws[0].discrete:
-            from arlsim.chains import lattice
+            from arlsim.chains import lattice_ewma
 
-            upper_start, lower_start, *barriers = self.starts_and_barriers(sampling)
+            upper_start, lower_start, floor, ceiling = self.starts_and_barriers(sampling)
             start, band = upper_start if self.sides[1] else lower_start, self.band(sampling, self.threshold)
-            return lattice.ewma(laws, self.lam, start, *band, *barriers, self.narrowing if narrows else None, centre)
+            factor = self.narrowing if narrows else None
+            return lattice_ewma.model(laws, self.lam, start, *band, floor, ceiling, factor, centre)
         walk = self._walk(sampling, laws)
         if narrows:
             return narrowing.model(walk, centre if self.sides[1] else -centre, self.narrowing, (1 - self.lam) ** 2)

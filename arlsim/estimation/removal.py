@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arlsim import hotelling
 from arlsim.charts.shewhart import Shewhart
 from arlsim.diagnosis import sidak_factor
 from arlsim.errors import ArgumentError
 from arlsim.estimation.fitting import Estimator, Fit
 from arlsim.processes.normal import Normal
+from arlsim.statistics.laws import t_squared
 
 MIN_SUBGROUPS = 5
 
@@ -62,7 +62,7 @@ def _location_view(estimator: Estimator, fit: Fit, count: int, limit: float, alp
     if p == 1:
         return View("mean", z, -limit, limit)
     t2 = (z * np.linalg.solve(fit.corr, z.T).T).sum(axis=1, keepdims=True)
-    return View("t2", t2, -math.inf, hotelling.limit(p, count, n, phase=1, alpha=alpha))
+    return View("t2", t2, -math.inf, t_squared.upper_point(p, count, n, 1, alpha))
 
 
 def remove_signals(estimator: Estimator, remove: bool, limit: float, alpha: float) -> Removal:

@@ -58,7 +58,8 @@ class Conditional:
 
 def _outwards(term: Callable[[float], Term], step: float, offset: float, scale: np.ndarray) -> Term:
     """The terms at offset + k step, for whole k of both signs, until they vanish beside the sum or ``scale``."""
-    total, laws = np.zeros(len(scale)), []
+    total = np.zeros(len(scale))
+    laws: list[tuple[float, RunLength]] = []
     for side in (1, -1):
         for k in itertools.count(side < 0):
             sizes, parts = term(x := offset + side * k * step)

@@ -13,8 +13,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 from arlsim import checks
 from arlsim.definition import Definition, parameter
-from arlsim.errors import ArgumentError
-from arlsim.user.errors import FunctionError
+from arlsim.errors import ArgumentError, FunctionError
 from arlsim.user.records import Recorded
 from arlsim.user.snapshot import Snapshot
 

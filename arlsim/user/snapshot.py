@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from arlsim.user.errors import FunctionError
+from arlsim.errors import FunctionError
 
 _LIBRARIES = sys.stdlib_module_names | {"numpy", "scipy", "numba"}
 _PLAIN = (bool, int, float, complex, str, bytes, np.generic, type(None))

@@ -12,8 +12,8 @@ import numba
 import numpy as np
 from numba.core.compiler_lock import global_compiler_lock
 
+from arlsim.errors import FunctionError
 from arlsim.plan import Plan, Signal, Step
-from arlsim.user.errors import FunctionError
 from arlsim.user.function import Function
 from arlsim_kernels import scalar
 from arlsim_kernels.compiler import Stage
