@@ -207,7 +207,10 @@ class Calibrator:
         target = self.target
         if excess == math.inf:
             reason = "a limit that is not short of it gives an infinite run length"
-            reason += "; calibrate to a median or a horizon instead" if target.arl0 else ""
+            if target.arl0 and (self.scenario.process.mixed or self.scenario.phase1):
+                reason += "; calibrate to a median or a horizon instead"
+            else:
+                reason += ", as the data never go that far"
         else:
             nearest = f"{target.arl0 * math.exp(excess):.6g}" if target.arl0 else ""
             reason = f"false alarms are {'rarer' if excess > 0 else 'more frequent'} than that at every limit"

@@ -93,6 +93,8 @@ class Definition:
                 raise ArgumentError(f"a {cls.__name__.lower()} needs a type: one of {', '.join(cls.kinds())}")
             return cls.named(values["type"]).from_dict(values)
         values.pop("type", None)
+        if unknown := [name for name in values if name not in cls.parameters]:
+            raise cls._unknown(unknown[0])
         for name, field in cls.parameters.items():
             if field.default is dataclasses.MISSING and name not in values:
                 raise ArgumentError(f"{cls.__name__} needs {name}: {field.metadata['help']}")

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import os
 import secrets
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -58,9 +59,12 @@ def save(dataset: xr.Dataset, path: PathLike) -> None:
         return write_csv(dataset.to_dataframe().reset_index() if dataset.dims else _one_row(dataset), path)
     # Encodings kept from an earlier load would cut longer labels and round floats.
     stamped = dataset.drop_encoding().assign_attrs(format_version=FORMAT_VERSION)
+    # Under a Dask client, xarray would ask its scheduler to lock the buffer in memory, which fails.
+    dask = sys.modules.get("dask")
     try:
         # Built in memory: HDF5 then takes no file locks, and a full disk is an ordinary error.
-        content = stamped.to_netcdf(engine="h5netcdf")
+        with dask.config.set(scheduler="synchronous") if dask else contextlib.nullcontext():
+            content = stamped.to_netcdf(engine="h5netcdf")
     except (TypeError, ValueError, AttributeError, OverflowError, NotImplementedError) as error:
         raise FileError(f"cannot store this dataset in {path}: {error}") from error
     with replacing(path) as temporary:

@@ -6,6 +6,8 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 
 class Law:
     """A distribution on the line. Its functions take numbers or arrays.
@@ -146,14 +148,14 @@ class MixtureLaw(Law):
         return sum(weight * law.pdf(x) for weight, law in self.parts)
 
 
-def noncentral_tail(x: float, df: float, noncentrality: float) -> float:
+def noncentral_tail(x: Any, df: float, noncentrality: Any) -> Any:
     """P(X > x) for a noncentral chi-square, accurate far into the tail."""
     from scipy.special import chdtrc, chndtr
 
-    if noncentrality <= 0:
-        return chdtrc(df, x)
-    if (below := chndtr(x, df, noncentrality)) < 0.99:
-        return 1 - below
-    from scipy.stats import ncx2
+    central = np.less_equal(noncentrality, 0)
+    tails = np.where(central, chdtrc(df, x), 1 - chndtr(x, df, np.maximum(noncentrality, 0)))
+    if (far := ~central & (tails <= 0.01)).any():
+        from scipy.stats import ncx2
 
-    return ncx2.sf(x, df, noncentrality)
+        tails = np.where(far, ncx2.sf(x, df, noncentrality), tails)
+    return tails[()]

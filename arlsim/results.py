@@ -93,6 +93,7 @@ def repeat(result: xr.Dataset) -> xr.Dataset:
         "page_design",
         "sample_size",
         "compare",
+        "sweep",
     ):
         raise ArgumentError(f"a result of {name} cannot be repeated from its attributes alone")
     if result.attrs.get("stream_version") != STREAM_VERSION:
@@ -112,5 +113,9 @@ def describe(result: xr.Dataset) -> str:
         )
     except (ArlsimError, KeyError, TypeError):
         return str(question["name"])
+    # What is varied has no one value.
+    for name in (*question.get("over", ()), *question.get("vary", ())):
+        setting = rf"\b{re.escape(name.rpartition('.')[2])}=[^,()]*"
+        chart, process = (re.sub(rf", {setting}(?=[,)])|{setting}(, |(?=\)))", "", text) for text in (chart, process))
     swept = f", swept over {', '.join(question['over'])}" if question.get("over") else ""
     return re.sub(r"\d+\.\d{9,}(e[-+]\d+)?", lambda long: f"{float(long[0]):.6g}", f"{chart} on {process}") + swept

@@ -56,24 +56,28 @@ class RisingRoot:
                 longest *= 1.15
         return self._tidy(self.floor + math.exp(above))
 
+    def _level(self, x: float, other: float) -> bool:
+        """Whether two points are on one step of f. Two chains of the same chart differ by their rounding."""
+        return math.isclose(self.at(x), self.at(other), rel_tol=0, abs_tol=1e-11)
+
     def _tidy(self, x: float) -> float:
         """A jump is usually at a round number, which the search has missed by the tolerance for ties."""
         candidates = (float(f"{x:.8g}"), float(f"{x * (1 + 1e-10):.12g}"))
-        return next((rounded for rounded in candidates if rounded >= x and self.at(rounded) == self.at(x)), x)
+        return next((rounded for rounded in candidates if rounded >= x and self._level(rounded, x)), x)
 
     def end_of_step(self, x: float) -> float:
         """The largest point at which a step function is still f(x)."""
-        level, low, high = self.at(x), x, x * 1.001 + 1e-9
+        low, high = x, x * 1.001 + 1e-9
         for _ in range(12):
-            if self.at(high) != level:
+            if not self._level(high, x):
                 break
             low, high = high, x + 4 * (high - x)
         else:
             return x
         while high - low > _JUMP_WIDTH * high:
             middle = (low + high) / 2
-            low, high = (middle, high) if self.at(middle) == level else (low, middle)
-        return next(r for r in (float(f"{low:.8g}"), low * (1 - 1e-10), low) if self.at(r) == level)
+            low, high = (middle, high) if self._level(middle, x) else (low, middle)
+        return next(r for r in (float(f"{low:.8g}"), low * (1 - 1e-10), low) if self._level(r, x))
 
     def slope(self, x: float, rise: float) -> float:
         """df/dx near x, between points whose values differ by at least ``rise``. Infinite at a jump."""

@@ -33,7 +33,8 @@ class Phase1(Definition):
     """The chart's parameters are estimated anew in every run, from ``size`` in-control subgroups.
 
     The mean is the grand mean. Sigma is the root of the pooled variance, without a bias correction, on ``df``
-    degrees of freedom: by default size (n - 1), or size - 1 at n = 1.
+    degrees of freedom: by default size (n - 1), or size - 1 at n = 1. On Poisson and binomial counts sigma follows
+    from the estimated mean, as on c and np charts. Of intervals only the mean is estimated, as their scale.
     """
 
     size: int = parameter(checks.whole(1), "Number of Phase I subgroups.")

@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import arlsim as al
+import peer
 from arlsim.exact.quick import arl as quick_arl
 from arlsim.scenario import Scenario
 from arlsim.settings import Settings
-import peer
 from helpers import Z, assert_within
 
 seeded = settings(max_examples=40, deadline=None, derandomize=True, database=None)
@@ -87,6 +87,8 @@ def test_an_exponential_cusum_has_its_closed_form(h):
 @pytest.mark.parametrize(
     "chart",
     [
+        al.Shewhart(2.5, "lower", n=4),
+        al.ChiSquare(3, 14, n=2),
         al.CUSUM(0.3, 4),
         al.CUSUM(0.5, 4, "lower", 1),
         al.EWMA(0.2, 3, head_start=1),
@@ -176,6 +178,12 @@ def test_chi_square_and_equal_tails_in_closed_form():
     )
     found = al.calibrate(al.Shewhart(statistic="variance", n=5), arl0=500, tails="equal")
     assert [found.lcl, found.ucl] == pytest.approx(stats.chi2.ppf([0.001, 0.999], 4) / 4, rel=1e-6)
+
+
+def test_limits_on_counts_are_whole():
+    found = al.calibrate(al.Shewhart(statistic="count"), al.Poisson(20), arl0=370, tails="equal")
+    assert [found.lcl, found.ucl] == [8, 34]
+    assert found.attained == pytest.approx(1 / (stats.poisson.cdf(7, 20) + stats.poisson.sf(34, 20)))
 
 
 def test_the_brook_evans_chain_gives_the_values_in_yogendran_1990():

@@ -92,3 +92,18 @@ def test_what_phase1_cannot_do_is_refused():
         al.arl(al.EWMA(limit=3), phase1=al.Phase1(50), change_point="steady")
     with pytest.raises(al.ArgumentError, match="too few"):
         al.arl(al.ChiSquare(5, 15), phase1=al.Phase1(4))
+
+
+@pytest.mark.parametrize(
+    ("process", "count", "total", "variance"),
+    [
+        (al.Poisson(4), stats.poisson(4), stats.poisson(40), lambda mean: mean),
+        (al.Binomial(8, 0.5), stats.binom(8, 0.5), stats.binom(80, 0.5), lambda mean: mean * (1 - mean / 8)),
+    ],
+)
+def test_c_and_np_charts_take_their_width_from_the_estimated_mean(process, count, total, variance):
+    totals, chart = np.arange(1, 80), al.Shewhart(1.37, "upper", statistic="count")
+    quiet = total.pmf(totals) @ count.cdf(totals / 10 + 1.37 * np.sqrt(variance(totals / 10))) ** 5
+    with pytest.warns(al.ArlsimWarning, match="capped"):
+        law = al.distribution(chart, process, phase1=al.Phase1(10), t=5, max_run=5, **SIMULATE)
+    assert_within(law, quiet, "survival")

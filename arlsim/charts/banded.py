@@ -89,6 +89,10 @@ class BandedChart(Chart):
 
         def combine(parts: list[Chart]) -> Chart:
             centre, sd = self.plotted_moments(sampling)
-            return self.replace(limit=None, lcl=centre - sd * parts[0].level, ucl=centre + sd * parts[1].level)
+            ends = [centre - sd * parts[0].level, centre + sd * parts[1].level]
+            if sampling.data == "counts":
+                # The search stops a hair past the whole count at which the rate of alarms jumps.
+                ends = [round(end) if abs(end - round(end)) < 1e-6 * sd else end for end in ends]
+            return self.replace(limit=None, lcl=ends[0], ucl=ends[1])
 
         return solver.balance([relative.replace(sided=side) for side in ("lower", "upper")], combine)

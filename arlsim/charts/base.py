@@ -154,6 +154,13 @@ class Chart(Definition):
         """The chart as one state between two ends, if it is that."""
         return None
 
+    def quick_chances(self, means: np.ndarray, sds: np.ndarray) -> np.ndarray | None:
+        """For the quick ARL of a chart without memory: the chance of a signal on a standardised normal mean.
+
+        For p > 1, ``means`` are Mahalanobis distances.
+        """
+        return None
+
     def quick_walks(self) -> list[QuickWalk] | None:
         """For the quick ARL on independent normal items: one walk, or two of which either ends the run.
 

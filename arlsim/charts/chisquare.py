@@ -3,6 +3,8 @@ from __future__ import annotations
 import math
 from typing import Any, ClassVar
 
+import numpy as np
+
 from arlsim.chains.chain import Model, memoryless
 from arlsim.charts.base import Chart, limit_parameter, p_parameter, statistic_parameter
 from arlsim.laws import noncentral_tail
@@ -38,6 +40,9 @@ class ChiSquare(Chart):
 
         y = source.plan.add(squared_norm, [self.p], source.whitened(self.reducer))
         return {"score": y, "statistic": y}
+
+    def quick_chances(self, means: np.ndarray, sds: np.ndarray) -> np.ndarray | None:
+        return noncentral_tail(self.level / sds**2, self.p, (means / sds) ** 2) if self.statistic == "mean" else None
 
     def model(self, sampling: Sampling, regimes: list[Regime]) -> Model | None:
         """A noncentral chi-square tail, where each regime leaves the shape of the covariance as it is."""

@@ -2,6 +2,8 @@ from __future__ import annotations
 
 from typing import Any, ClassVar
 
+import numpy as np
+
 from arlsim import checks
 from arlsim.chains import autoregression
 from arlsim.chains import rules as rule_chains
@@ -64,6 +66,14 @@ class Shewhart(BandedChart):
         for zone in self.zones(centre, sd):
             source.plan.add(runs_rule, zone, x, into=score, state=[0.0])
         return {"score": score, "statistic": x}
+
+    def quick_chances(self, means: np.ndarray, sds: np.ndarray) -> np.ndarray | None:
+        from scipy.special import ndtr
+
+        if self.rules or self.is_absolute or self.statistic != "mean":
+            return None
+        has_lower, has_upper = self.sides
+        return has_lower * ndtr((-self.level - means) / sds) + has_upper * ndtr((means - self.level) / sds)
 
     def model(self, sampling: Sampling, regimes: list[Regime]) -> Model | None:
         laws = self.laws(sampling, regimes)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import _thread
+import io
 import os
 import sys
 import threading
@@ -32,6 +33,8 @@ def _repeat_interrupt(unraisable: Any) -> None:
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status: 2 for bad input, 130 after Ctrl-C."""
     sys.unraisablehook = _repeat_interrupt
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     import_modules("arlsim.cli.commands")
     with warnings.catch_warnings():
         warnings.simplefilter("default", ArlsimWarning)

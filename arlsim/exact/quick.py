@@ -1,4 +1,4 @@
-"""Zero-state ARLs of plain CUSUM and EWMA charts on normal data, in one kernel call for any number of shifts.
+"""Zero-state ARLs of the plain charts on normal data, in one call for any number of shifts.
 
 Where this gives None, the general core answers.
 """
@@ -12,6 +12,8 @@ from typing import Any
 import numpy as np
 
 from arlsim.chains.chain import Model
+from arlsim.chains.walk import QuickWalk
+from arlsim.exact.refinement import ROUNDING
 from arlsim.processes.normal import Normal
 from arlsim.scenario import Scenario
 from arlsim.settings import Settings
@@ -30,19 +32,32 @@ def _solve(scenario: Scenario, settings: Settings, shifts: Any, scales: Any) -> 
     chart, process, change = scenario.chart, scenario.process, scenario.change
     if settings.method not in ("auto", "exact") or type(process) is not Normal or scenario.phase1:
         return None
-    if change.change_point != 1 or change.after or change.drift or (walks := chart.quick_walks()) is None:
+    if change.change_point != 1 or change.after or change.drift:
         return None
-    if process.serial and chart.statistic != "mean":
+    if process.serial and (scenario.sampling.p > 1 or chart.reducer.name != "mean"):
         return None
-    (kernels, rules), (*_, fading, df) = _kernels(), walks[0]
     cases = np.empty((4, np.size(shifts)))
-    cases[0], cases[1] = shifts * (scenario.heading[0] / process.mean_error(chart.n)), scales
+    side = scenario.heading[0] if scenario.sampling.p == 1 else 1.0
+    cases[0], cases[1] = shifts * (side / (process.mean_error(chart.n) if process.serial else chart.n**-0.5)), scales
+    if (walks := chart.quick_walks()) is not None:
+        return cases * scenario.per_sample if _solve_walks(walks, cases) else None
+    if (chances := chart.quick_chances(cases[0], cases[1])) is None:
+        return None
+    # The general core knows what to do near a chance of 0, where the ARL is infinite.
+    if not chances.min() > 1e-100:
+        return None
+    arl, sdrl = 1 / chances, np.sqrt(np.maximum(1 - chances, 0.0)) / chances
+    # Where a signal is all but certain, the root magnifies the rounding of its chance.
+    errors = ROUNDING * arl, ROUNDING * sdrl + 2e-16 / np.maximum(sdrl, 1e-8)
+    return np.array([arl, errors[0], sdrl, errors[1]]) * scenario.per_sample
+
+
+def _solve_walks(walks: list[QuickWalk], cases: np.ndarray) -> bool:
+    (kernels, rules), (*_, fading, df) = _kernels(), walks[0]
     arguments = np.array(walks, dtype=float), cases, Model.tolerance, rules
     if df:
-        converged = kernels.of_variances(*arguments, df)
-    else:
-        converged = kernels.of_narrowed_means(*arguments, fading) if fading else kernels.of_means(*arguments)
-    return cases * scenario.per_sample if converged else None
+        return kernels.of_variances(*arguments, df)
+    return kernels.of_narrowed_means(*arguments, fading) if fading else kernels.of_means(*arguments)
 
 
 def arl(scenario: Scenario, settings: Settings) -> dict[str, Any] | None:

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Callable
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
+from arlsim.blas import one_thread
 from arlsim.errors import NoExactMethodError, warn
 from arlsim.exact.delay import Route
 from arlsim.exact.lengths import RunLength
@@ -21,18 +20,9 @@ PROMISED = 1e-6
 Evaluate = Callable[[RunLength], tuple[np.ndarray, np.ndarray]]
 
 
-@functools.cache
-def _libraries() -> ThreadpoolController:
-    # Loads SciPy's own BLAS, so that the controller finds it.
-    import scipy.linalg  # noqa: F401
-
-    return ThreadpoolController()
-
-
 def refine(route: Route, evaluate: Evaluate) -> tuple[np.ndarray, np.ndarray]:
     """The values at the finest level that was needed, and their errors."""
-    # A threaded BLAS rounds differently from a serial one, and a cell must not depend on where it ran.
-    with _libraries().limit(limits=1, user_api="blas"), np.errstate(all="ignore"):
+    with one_thread(), np.errstate(all="ignore"):
         return _refine(route, evaluate)
 
 

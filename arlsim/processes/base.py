@@ -75,6 +75,10 @@ class Process(Definition):
         """The excess kurtosis of one item; inf if it has no fourth moment, NaN if unknown."""
         return 0.0 if self.gaussian else math.nan
 
+    def count_variance(self, mean: np.ndarray) -> np.ndarray | None:
+        """The variance of a count with this mean, in a family where the mean sets it."""
+        return None
+
     def correlation(self, p: int) -> np.ndarray:
         """Between the variables of one item."""
         return np.eye(p)

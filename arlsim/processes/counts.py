@@ -79,6 +79,9 @@ class Poisson(EventProcess):
             return n * self.mean, math.sqrt(n * self.mean)
         return n / self.mean, math.sqrt(n) / self.mean
 
+    def count_variance(self, mean: np.ndarray) -> np.ndarray:
+        return mean
+
     def law(self, sampling: Sampling) -> Law:
         return PoissonLaw(sampling.n * self.mean) if sampling.data == "counts" else ErlangLaw(sampling.n, self.mean)
 
@@ -101,6 +104,9 @@ class Binomial(EventProcess):
     def total_moments(self, sampling: Sampling) -> tuple[float, float]:
         law = self.law(sampling)
         return law.mean, law.width
+
+    def count_variance(self, mean: np.ndarray) -> np.ndarray:
+        return mean * (1 - mean / self.trials)
 
     def law(self, sampling: Sampling) -> CountLaw:
         return BinomialLaw(sampling.n * self.trials, self.prob)

@@ -13,6 +13,7 @@ from arlsim.processes.base import Sampling
 from arlsim.scenario import Phase1, Scenario
 from arlsim.simulation.job import Budget, Job, run_batch
 from arlsim.simulation.machine import Stream
+from arlsim.statistics.base import resolve
 from arlsim.user.stages import guard
 from arlsim_kernels import estimation
 
@@ -61,8 +62,11 @@ class Reference:
         if self.sampling.data == "intervals":
             # The mean of an interval is also its scale, so it is the only thing to estimate.
             return np.c_[np.zeros(len(mean)), centre / mean][owners - owners[0]]
+        tied = None if estimate == "sd" else self.sampling.process.count_variance(mean)
         mean = mean * 0 + centre if estimate == "sd" else mean
-        if estimate == "mean":
+        if tied is not None:
+            covariance = tied[:, :, None]
+        if estimate == "mean" and tied is None:
             matrix = np.broadcast_to(np.eye(p), covariance.shape)
         else:
             # Discrete data can give an estimate of 0. The limits then all but close, as they would in practice.
@@ -109,7 +113,8 @@ def restandardised(plan: Plan, items: Signal, scenario: Scenario, purpose: int, 
     """The items as a chart sees them that takes its run's estimates for the truth."""
     (_, n, p, data), chart = scenario.sampling, scenario.chart
     assert scenario.phase1 is not None
-    item = (0.0, 1.0) if data == "measurements" else chart.reducer.moments(scenario.sampling._replace(n=1))
+    single = scenario.sampling._replace(n=1)
+    item = (0.0, 1.0) if data == "measurements" else resolve(data.removesuffix("s")).moments(single)
     reference = Reference(scenario.sampling, scenario.phase1, item, chart.whitens, purpose, repeats)
     reference.check()
     unchanged = np.r_[np.zeros(p), np.eye(p)[np.tril_indices(p)]]

@@ -11,7 +11,6 @@ import json
 import os
 import secrets
 import shutil
-import sys
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -152,10 +151,7 @@ class Store:
     def write_merged(self, cells: Cells) -> xr.Dataset:
         result = cells.dataset()
         record = {"study": self.study, "keys": cells.grid.keys, "coords": cells.grid.coords}
-        # Under a Dask client, xarray would ask its scheduler to lock the buffer in memory, which fails.
-        dask = sys.modules.get("dask")
-        with dask.config.set(scheduler="synchronous") if dask else contextlib.nullcontext():
-            files.save(result.assign_attrs(store=json.dumps(record)), self.path)
+        files.save(result.assign_attrs(store=json.dumps(record)), self.path)
         if cells.done.all():
             shutil.rmtree(self.pieces, ignore_errors=True)
         return result
