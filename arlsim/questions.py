@@ -12,27 +12,22 @@ They share their options, which docs/conventions.md explains. The conventions th
 
 from __future__ import annotations
 
-import functools
-import itertools
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
-from arlsim import calibration, cells, checks, engines, results
+from arlsim import calibration, cells, engines, results
 from arlsim.charts.base import Chart
 from arlsim.errors import ArgumentError
 from arlsim.processes.base import Process
-from arlsim.request import AXES, CALIBRATE_OPTIONS, MAX_CELLS, OPTION_NAMES, Options, Request
-from arlsim.scenario import Change, Scenario
-from arlsim.settings import Settings
+from arlsim.query import Query, check_raw_runs
+from arlsim.request import CALIBRATE_OPTIONS, MAX_CELLS, Options
+from arlsim.settings import DEFAULT_REPS
 
 if TYPE_CHECKING:
     import xarray as xr
-
-DEFAULT_PROB = (0.05, 0.25, 0.5, 0.75, 0.95)
-MAX_RAW_RUNS = 10**9
 
 
 def arl(chart: Chart, process: Process | None = None, **options: Unpack[Options]) -> xr.Dataset:
@@ -46,7 +41,7 @@ def arl(chart: Chart, process: Process | None = None, **options: Unpack[Options]
     >>> print(f"{float(result.arl):.1f} +- {float(result.arl_error):.2f}")
     4.5 +- 0.01
     """
-    return _answer("arl", Request.parse(chart, process, options), engines.arl)
+    return _answer("arl", Query.parse("arl", chart, process, options))
 
 
 def distribution(
@@ -62,12 +57,7 @@ def distribution(
     A quantile is the least t with P(RL <= t) >= prob, and the survival is P(RL > t). ``kurtosis`` is the excess
     over 3. Without ``prob`` the 5, 25, 50, 75 and 95% points are given; without ``t`` there is no survival.
     """
-    request = Request.parse(chart, process, options, (*OPTION_NAMES, "prob", "t"))
-    own = {"prob": checks.one_or_several(checks.probability)("prob", DEFAULT_PROB if prob is None else prob)}
-    if t is not None:
-        own["t"] = checks.one_or_several(checks.non_negative)("t", t)
-    ask = functools.partial(engines.distribution, prob=np.atleast_1d(own["prob"]), t=np.atleast_1d(own.get("t", ())))
-    return _answer("distribution", request, ask, own, {"quantiles": "prob", "survival": "t"})
+    return _answer("distribution", Query.parse("distribution", chart, process, {**options, "prob": prob, "t": t}))
 
 
 def simulate(chart: Chart, process: Process | None = None, **options: Unpack[Options]) -> xr.Dataset:
@@ -76,14 +66,13 @@ def simulate(chart: Chart, process: Process | None = None, **options: Unpack[Opt
     Lengths count from sample 1 whatever the change point, and false alarms before it are among them.
     Run r depends only on the seed and on r.
     """
-    request = Request.parse(chart, process, options)
-    if request.settings.method in ("exact", "markov"):
-        raise checks.refuse("method", "'auto' or 'simulate' for raw runs", request.settings.method)
-    if request.settings.rtol and request.axes:
+    query = Query.parse("simulate", chart, process, options)
+    request = query.request
+    if not request.settings.rtol:
+        check_raw_runs((request.settings.reps or DEFAULT_REPS) * math.prod(request.shape))
+    elif request.axes:
         raise ArgumentError("raw runs over several changes need reps, not rtol, to be of one length")
-    if (request.settings.reps or 0) * math.prod(map(len, request.axes.values())) > MAX_RAW_RUNS:
-        raise ArgumentError(f"simulate keeps at most {MAX_RAW_RUNS:,} runs; arl and distribution have no such limit")
-    return _answer("simulate", request, engines.simulate, along={"run_length": "rep", "capped": "rep"})
+    return _answer("simulate", query)
 
 
 def calibrate(chart: Chart, process: Process | None = None, **options: Unpack[Options]) -> xr.Dataset:
@@ -97,24 +86,17 @@ def calibrate(chart: Chart, process: Process | None = None, **options: Unpack[Op
     With ``phase1`` the target holds on average over Phase I samples. With ``guarantee`` as well, the ARL given the
     estimates reaches ``arl0`` with that probability; its quantiles are ``conditional_arl_05`` to ``_95``.
     """
-    request = Request.parse(chart, process, options, CALIBRATE_OPTIONS)
-    if request.target is None:
-        raise ArgumentError("calibrate needs a target: arl0, median, or false_alarm with horizon")
+    request = Query.parse("calibrate", chart, process, options).request
+    assert request.target is not None
     cell = cells.calibration_cell(calibration.calibrate(request.scenario, request.target, request.settings))
     variables = {name: ((), value) for name, value in cell.items()}
     return results.dataset("calibrate", request.arguments(CALIBRATE_OPTIONS), variables)
 
 
-def _answer(
-    question: str,
-    request: Request,
-    ask: Callable[[Scenario, Settings], engines.Answer],
-    own: Mapping[str, Any] | None = None,
-    along: Mapping[str, str] | None = None,
-) -> xr.Dataset:
-    """Ask at every point of the axes. ``along`` names the dimension, from ``own``, of each array in a cell."""
-    scenario, axes, own, along = request.scenario, request.axes, own or {}, along or {}
-    shape = tuple(map(len, axes.values()))
+def _answer(question: str, query: Query) -> xr.Dataset:
+    """Ask at every point of the axes."""
+    request, ask, own = query.request, query.ask, query.own
+    scenario, axes, shape = request.scenario, request.axes, request.shape
     if math.prod(shape) > MAX_CELLS:
         raise ArgumentError(f"{' by '.join(axes)} makes {math.prod(shape):,} cells, and the limit is {MAX_CELLS:,}")
     grids = dict(zip(axes, map(np.ravel, np.meshgrid(*axes.values(), indexing="ij")), strict=True))
@@ -124,22 +106,18 @@ def _answer(
     found = calibration.calibrate(scenario, request.target, request.settings) if request.target else None
     columns = cells.arl_cells(scenario, request.settings, grids, found) if ask is engines.arl and grids else None
     if columns is None:
-        changes = (
-            scenario.change.replace(**dict(zip(axes, x, strict=True))) for x in itertools.product(*axes.values())
-        )
-        answers = [cells.answer_cell(ask, scenario.replace(change=x), request.settings, found) for x in changes]
+        answers = [cells.answer_cell(ask, case, request.settings, found) for case in request.cases()]
         names = dict.fromkeys(name for answer in answers for name in answer)
         columns = {name: [answer.get(name, np.nan) for answer in answers] for name in names}
     limits = cells.limit_variables(found.chart if found else scenario.chart)
     variables: dict[str, Any] = {}
     for name, column in columns.items():
-        values, inner = np.atleast_1d(column), along.get(name.removesuffix("_error"))
+        values, inner = np.atleast_1d(column), query.along.get(name.removesuffix("_error"))
         if name in limits:
             variables[name] = ((), values[0])
         elif inner is None or np.isscalar(own.get(inner)):
             variables[name] = (tuple(axes), values.reshape(shape))
         elif values.size:
             variables[name] = ((*axes, inner), values.reshape(*shape, -1))
-    fixed = {name: x for name in AXES if (x := getattr(scenario.change, name)) != Change.parameters[name].default}
-    coords = {name: np.array(value) for name, value in (fixed | axes | dict(own)).items()}
-    return results.dataset(question, request.arguments() | dict(own), variables, coords)
+    coords = request.coordinates() | {name: np.array(value) for name, value in own.items()}
+    return results.dataset(question, request.arguments() | own, variables, coords)

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypedDict
+
+import numpy as np
 
 from arlsim import checks
 from arlsim.charts.base import Chart
@@ -91,6 +94,27 @@ class Request:
             check_unit("unit", options.get("unit") or "samples"),
         )
         return cls(scenario, axes, Target(**aims) if aims else None, Settings(**part(Settings.parameters)).seeded())
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(map(len, self.axes.values()))
+
+    def cases(self) -> list[Scenario]:
+        """The scenario at each point of the axes."""
+        scenario, axes = self.scenario, self.axes
+        if not axes:
+            return [scenario]
+        points = (dict(zip(axes, point, strict=True)) for point in itertools.product(*axes.values()))
+        return [scenario.replace(change=scenario.change.replace(**point)) for point in points]
+
+    def coordinates(self) -> dict[str, np.ndarray]:
+        """Of a result: the axes, and a single shift, scale or drift that is not the default."""
+        change = self.scenario.change
+        values = {name: x for name in AXES if (x := getattr(change, name)) != Change.parameters[name].default}
+        values |= self.axes
+        if directions := values.get("direction"):
+            values["direction"] = [x if isinstance(x, str) else ",".join(f"{v:g}" for v in x) for x in directions]
+        return {name: np.array(value) for name, value in values.items()}
 
     def arguments(self, allowed: Collection[str] = OPTION_NAMES) -> dict[str, Any]:
         """Every argument that can change a number, defaults included, in JSON form."""

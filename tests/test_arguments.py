@@ -63,3 +63,11 @@ def test_definitions_are_immutable_values():
     assert al.Chart.from_dict(chart.to_dict()) == chart != chart.replace(limit=2)
     with pytest.raises(AttributeError):
         chart.limit = 2
+
+
+def test_the_limit_on_raw_runs_counts_the_default_reps():
+    chart, shifts = al.Shewhart(limit=3), [i / 100 for i in range(10_001)]
+    with pytest.raises(al.ArgumentError, match="keeps at most"):
+        al.simulate(chart, shift=shifts)
+    with pytest.raises(al.ArgumentError, match="keeps at most"):
+        al.sweep(al.simulate, chart, over={"shift": shifts})

@@ -1,6 +1,7 @@
 """Sweeps in memory: each cell is the direct question, whatever the grid looks like."""
 
 import cProfile
+import dataclasses
 import functools
 import itertools
 import warnings
@@ -13,7 +14,8 @@ import arlsim as al
 from arlsim import calibration, engines, names
 from arlsim.sweeps import worker
 from arlsim.sweeps.fingerprint import fingerprint
-from arlsim.sweeps.study import Study, share_of
+from arlsim.sweeps.shards import share_of
+from arlsim.sweeps.study import Study
 
 SIMULATED = {"method": "simulate", "reps": 500, "seed": 3}
 sweep = functools.partial(al.sweep, n_jobs=1)
@@ -265,3 +267,24 @@ def test_the_hash_of_a_question_follows_what_it_reads():
     question(al.Shewhart(3), None)
     assert fingerprint(question) == fingerprint(make(2, [1]))
     assert len({fingerprint(each) for each in (question, make(3, [1]), make(2, [2]), ragged)}) == 4
+
+
+def test_a_wrapper_that_has_the_name_of_a_built_in_question_is_called():
+    @functools.wraps(al.arl)
+    def doubled(chart, process=None, **options):
+        return 2 * al.arl(chart, process, **options)[["arl"]]
+
+    result = al.sweep(doubled, al.Shewhart(limit=3), over={"shift": [0]}, n_jobs=1)
+    assert result.arl.item() == pytest.approx(2 * 370.398347)
+
+
+def test_a_callable_dataclass_can_be_the_question():
+    @dataclasses.dataclass
+    class Scaled:
+        factor: float
+
+        def __call__(self, chart, process, shift):
+            return self.factor * al.arl(chart, process, shift=shift)[["arl"]]
+
+    result = al.sweep(Scaled(3), al.Shewhart(limit=3), over={"shift": [0]}, n_jobs=1)
+    assert result.arl.item() == pytest.approx(3 * 370.398347)

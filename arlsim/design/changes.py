@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import itertools
 import math
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
@@ -12,7 +11,7 @@ import numpy as np
 
 from arlsim import checks
 from arlsim.errors import ArgumentError
-from arlsim.request import AXES, OPTION_NAMES, Request
+from arlsim.request import OPTION_NAMES, Request
 from arlsim.scenario import Change, Scenario
 
 # The variables of a result by name, each with its dimensions.
@@ -33,31 +32,9 @@ def parse(chart: Any, process: Any, options: Mapping[str, Any], own: Collection[
         request = Request.parse(chart, process, {**options, "direction": None}, allowed)
         axis = checks.sequence(Change.parameters["direction"].metadata["check"])("direction", directions)
         request = dataclasses.replace(request, axes={"direction": axis, **request.axes})
-    if (count := math.prod(shape(request))) > MAX_CHANGES:
+    if (count := math.prod(request.shape)) > MAX_CHANGES:
         raise ArgumentError(f"{' by '.join(request.axes)} makes {count:,} changes, and the limit is {MAX_CHANGES:,}")
     return request
-
-
-def shape(request: Request) -> tuple[int, ...]:
-    return tuple(map(len, request.axes.values()))
-
-
-def cases(request: Request) -> list[Scenario]:
-    """The scenario at each point of the axes."""
-    scenario, axes = request.scenario, request.axes
-    if not axes:
-        return [scenario]
-    points = (dict(zip(axes, point, strict=True)) for point in itertools.product(*axes.values()))
-    return [scenario.replace(change=scenario.change.replace(**point)) for point in points]
-
-
-def coordinates(request: Request) -> dict[str, np.ndarray]:
-    change = request.scenario.change
-    values = {name: x for name in AXES if (x := getattr(change, name)) != Change.parameters[name].default}
-    values |= request.axes
-    if "direction" in values:
-        values["direction"] = [x if isinstance(x, str) else ",".join(f"{v:g}" for v in x) for x in values["direction"]]
-    return {name: np.array(value) for name, value in values.items()}
 
 
 def is_in_control(scenario: Scenario) -> bool:
@@ -77,7 +54,7 @@ def require_change(scenario: Scenario) -> None:
 
 def parse_weights(given: Any, request: Request) -> np.ndarray:
     """One weight for each case, with sum 1. A single row serves every direction."""
-    wanted = shape(request)
+    wanted = request.shape
     axes = " by ".join(f"{name} ({size})" for name, size in zip(request.axes, wanted, strict=True)) or "one change"
     try:
         weights = np.asarray(1.0 if given is None else given, dtype=float)
@@ -114,4 +91,4 @@ def stack(cells: Sequence[Variables], sizes: Mapping[str, int]) -> Variables:
 
 
 def along_axes(cells: Sequence[Variables], request: Request) -> Variables:
-    return stack(cells, dict(zip(request.axes, shape(request), strict=True)))
+    return stack(cells, dict(zip(request.axes, request.shape, strict=True)))

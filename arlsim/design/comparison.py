@@ -45,14 +45,14 @@ def compare(
     requests = [changes.parse(chart, process, shared, own=[]) for chart in labelled.values()]
     shares = changes.parse_weights(weights, first)
     if weights is None:
-        changed = np.array([not changes.is_in_control(case) for case in changes.cases(first)])
+        changed = np.array([not changes.is_in_control(case) for case in first.cases()])
         if not changed.any():
-            changes.require_change(changes.cases(first)[0])
+            changes.require_change(first.cases()[0])
         shares = changed / changed.sum()
     rows = []
     for label, request in zip(labelled, requests, strict=True):
         try:
-            rows.append(figures(changes.cases(request), request, shares))
+            rows.append(figures(request.cases(), request, shares))
         except UnreachableTargetError as failure:
             raise UnreachableTargetError(f"{label}: {failure}") from None
     variables = changes.stack(rows, {"chart": len(rows)})
@@ -61,7 +61,7 @@ def compare(
         variables["gain"] = dims, np.r_[0.0, objective[0] - objective[1:]]
     variables["gain_error"] = dims, np.r_[0.0, np.hypot(error[0], error[1:])]
     arguments = {name: x for name, x in first.arguments().items() if name != "chart"}
-    coords = {"chart": np.array(list(labelled)), **changes.coordinates(first)}
+    coords = {"chart": np.array(list(labelled)), **first.coordinates()}
     return results.dataset("compare", {"charts": labelled, **arguments, "weights": weights}, variables, coords)
 
 

@@ -54,7 +54,7 @@ def optimize(
     chosen = chart.replace(**{name.parameter: x for name, x in design.items() if name.owner == "chart"})
     arguments = request.arguments() | problem.parts | {"chart": chosen, "process": process}
     own = {"vary": space, "weights": weights}
-    return results.dataset("optimize", arguments | own, variables, changes.coordinates(request))
+    return results.dataset("optimize", arguments | own, variables, request.coordinates())
 
 
 def chart_and_process(chart: Any, process: Any) -> tuple[Chart, Process]:
@@ -112,7 +112,7 @@ def _report(
             values[name] = value
             profiles |= profile.of_range(variable, best, score)
     final = figures(problem.cases(best.design), problem.request, problem.weights)
-    for name in values.keys() & {*final, *changes.coordinates(problem.request)}:
+    for name in values.keys() & {*final, *problem.request.coordinates()}:
         raise ArgumentError(f"the result has another variable named {name}: write it as chart.{name} in vary")
     return best.design, changes.scalars(values) | final | profiles
 

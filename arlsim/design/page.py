@@ -73,7 +73,7 @@ def page_design(
         request = changes.parse(chart, process, given, _OWN)
         chart, process = request.scenario.chart, request.scenario.process
     designs = []
-    for case in changes.cases(request):
+    for case in request.cases():
         changes.require_change(case)
         single = dataclasses.replace(request, scenario=case, axes={})
         if _has_closed_form(single, space):
@@ -87,7 +87,7 @@ def page_design(
             designs.append(_search(chart, process, given, single, space) if aims else _evaluate(single))
     own = {"chart": chart, "process": process, "arl1": arl1, "vary": space, "approximation": approximation}
     variables = changes.along_axes(designs, request)
-    return results.dataset("page_design", request.arguments() | own, variables, changes.coordinates(request))
+    return results.dataset("page_design", request.arguments() | own, variables, request.coordinates())
 
 
 def _first_request(chart: Chart, process: Process, options: Mapping[str, Any], space: Space | None) -> Request:

@@ -70,7 +70,7 @@ class Problem:
         if request.target is None:
             raise ArgumentError("designs are compared at one target: give arl0, median, or false_alarm with horizon")
         shares = changes.parse_weights(weights, request)
-        for case in itertools.compress(changes.cases(request), shares):
+        for case in itertools.compress(request.cases(), shares):
             changes.require_change(case)
         parts = {
             "after": checks.optional(Process.coerce)("after", options.get("after")),
@@ -83,7 +83,7 @@ class Problem:
         given = self.request.scenario
         change = given.change.replace(after=parts["after"])
         scenario = Scenario(chart, process, change, parts["phase1"], given.unit)
-        return changes.cases(dataclasses.replace(self.request, scenario=scenario))
+        return dataclasses.replace(self.request, scenario=scenario).cases()
 
     def scorer(self, settings: Settings) -> Score:
         """The objective under these settings. All candidates share their random numbers, and none is tried twice."""

@@ -60,9 +60,9 @@ def sample_size(
     request = optimiser.first_valid(chart, process, options, sizes, _OWN)
     if not request.target and all(limit is None for limit in chart.limits().values()):
         raise ArgumentError(f"{chart!r} has no limit: give it one, or a target such as arl0 to calibrate it to")
-    found = [changes.scalars(_size(case, request, goal, max_n)) for case in changes.cases(request)]
+    found = [changes.scalars(_size(case, request, goal, max_n)) for case in request.cases()]
     arguments = request.arguments() | dataclasses.asdict(goal) | {"chart": chart, "max_n": max_n}
-    return results.dataset("sample_size", arguments, changes.along_axes(found, request), changes.coordinates(request))
+    return results.dataset("sample_size", arguments, changes.along_axes(found, request), request.coordinates())
 
 
 @dataclasses.dataclass(frozen=True)

@@ -3,35 +3,24 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from arlsim import calibration, cells, checks, engines, questions
+from arlsim import calibration, cells
 from arlsim.engines import Answer
-from arlsim.errors import ArgumentError, ArlsimError, quietly
+from arlsim.errors import ArlsimError, quietly
 from arlsim.names import Name
+from arlsim.query import Query
 from arlsim.request import Request
 from arlsim.scenario import NO_CHANGE, Scenario
 from arlsim.sweeps.answers import Answerer, reason
 from arlsim.sweeps.axes import settings_key
 from arlsim.sweeps.parts import WARNING, Block, joined
 from arlsim.sweeps.pieces import Lookout, Splitter
-from arlsim.sweeps.study import CORE, POINT, changes_process, sets_change, sets_chart, sets_point
+from arlsim.sweeps.study import POINT, changes_process, sets_change, sets_chart, sets_point
 from arlsim.sweeps.tasks import Calibrated, Task
 from arlsim.target import Calibration
-
-
-@dataclass
-class _Kind:
-    """What cells of one kind share. ``along`` names the dimension, from ``own``, of each array in an answer."""
-
-    request: Request
-    ask: Callable[..., Answer]
-    own: dict[str, Any]
-    along: dict[str, str]
 
 
 class CoreAnswerer(Answerer):
@@ -39,28 +28,16 @@ class CoreAnswerer(Answerer):
 
     def __init__(self, task: Task, supervisor: Lookout | Splitter, heard: list[str]) -> None:
         super().__init__(task, supervisor, heard)
-        self.kinds: dict[int, _Kind] = {}
-        self.rows: dict[tuple, tuple[_Kind, list[int], list[Answer]]] = {}
+        self.kinds: dict[int, Query] = {}
+        self.rows: dict[tuple, tuple[Query, list[int], list[Answer]]] = {}
         self.lines: dict[tuple, list[tuple[int, int, Answer]]] = {}
         self.role = functools.cache(lambda name: "chart" if sets_chart(name) else "change" if sets_change(name) else "")
 
-    def _kind(self, settings: dict[Name, Any]) -> _Kind:
-        question = str(self.task.question)
+    def _kind(self, settings: dict[Name, Any]) -> Query:
         chart, process, options = self.arguments({name: x for name, x in settings.items() if not sets_change(name)})
-        request = Request.parse(chart, process, options | {"n_jobs": self.task.n_jobs}, CORE[question])
-        if question == "calibrate" and request.target is None:
-            raise ArgumentError("calibrate needs a target: arl0, median, or false_alarm with horizon")
-        if question == "simulate":
-            if request.settings.method in ("exact", "markov"):
-                raise checks.refuse("method", "'auto' or 'simulate' for raw runs", request.settings.method)
-            return _Kind(request, engines.simulate, {}, {"run_length": "rep", "capped": "rep"})
-        if question == "distribution":
-            own = {"prob": options.get("prob", questions.DEFAULT_PROB), "t": options.get("t", ())}
-            ask = functools.partial(engines.distribution, prob=np.atleast_1d(own["prob"]), t=np.atleast_1d(own["t"]))
-            return _Kind(request, ask, own, {"quantiles": "prob", "survival": "t"})
-        return _Kind(request, engines.arl, {}, {})
+        return Query.parse(str(self.task.question), chart, process, options | {"n_jobs": self.task.n_jobs})
 
-    def _prepare(self, row: int, settings: dict[Name, Any]) -> tuple[_Kind, Scenario, Calibration | None]:
+    def _prepare(self, row: int, settings: dict[Name, Any]) -> tuple[Query, Scenario, Calibration | None]:
         task, kind = self.task, self.task.kinds.item(row)
         shared = self.kinds.get(kind) or self.kinds.setdefault(kind, self._kind(settings))
         request, base = shared.request, shared.request.scenario
@@ -148,7 +125,7 @@ class CoreAnswerer(Answerer):
         return Block(np.concatenate([self.task.cells[start:stop] for start, stop, _ in lines]), columns)
 
     @staticmethod
-    def _block(kind: _Kind, numbers: list[int], answers: list[Answer]) -> Block:
+    def _block(kind: Query, numbers: list[int], answers: list[Answer]) -> Block:
         block = Block(np.array(numbers), {}, auxiliary=[name for name, x in kind.own.items() if np.isscalar(x)])
         for name in answers[0]:
             column, inner = np.array([answer[name] for answer in answers]), kind.along.get(name.removesuffix("_error"))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -21,16 +20,16 @@ from arlsim.sweeps.assembly import Cells
 from arlsim.sweeps.dispatch import Dispatcher
 from arlsim.sweeps.parts import FAILURE, Block
 from arlsim.sweeps.pools import Dask, Processes
+from arlsim.sweeps.shards import parse_shard, share_of
 from arlsim.sweeps.stopping import Stopper, seconds
 from arlsim.sweeps.store import Store, Writer
-from arlsim.sweeps.study import Study, share_of
+from arlsim.sweeps.study import Study
 
 if TYPE_CHECKING:
     import xarray as xr
 
 logger = logging.getLogger("arlsim.sweep")
 
-MAX_SHARDS = 10**6
 # How long a time limit waits for the first finished work.
 _GRACE = 30.0
 
@@ -142,12 +141,3 @@ def run(
         reason, where = next(iter(cells.messages(FAILURE).items()))
         raise ArlsimError(f"every cell failed; at {grid.mention(where[:1])}: {reason}")
     return Run(cells, own, opened, shard is not None)
-
-
-def parse_shard(shard: Any) -> tuple[int, int]:
-    match = re.fullmatch(r"\s*(\d{1,9})\s*/\s*(\d{1,9})\s*", shard) if isinstance(shard, str) else None
-    pair = tuple(map(int, match.groups())) if match else tuple(shard) if checks.is_sequence(shard) else ()
-    if len(pair) != 2:
-        raise checks.refuse("shard", "i/n or the pair (i, n), such as 3/50", shard)
-    count = checks.whole(1, MAX_SHARDS)("the number of shards", pair[1])
-    return checks.whole(0, count - 1)("shard (they count from 0)", pair[0]), count

@@ -5,33 +5,35 @@ from __future__ import annotations
 import inspect
 import json
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-import arlsim
-from arlsim import checks, questions, results
+from arlsim import checks, results
+from arlsim.design.optimiser import optimize
+from arlsim.design.page import page_design
+from arlsim.design.size import sample_size
 from arlsim.errors import ArgumentError, UnknownNameError
 from arlsim.names import PARTS, Name
-from arlsim.request import AXES, CALIBRATE_OPTIONS, OPTION_NAMES
+from arlsim.query import CORE, OWN_CHECKS, check_raw_runs
+from arlsim.questions import arl, calibrate, distribution, simulate
+from arlsim.request import AXES, OPTION_NAMES
 from arlsim.scenario import Change
+from arlsim.settings import DEFAULT_REPS
 from arlsim.sweeps.axes import OPTION_CHECKS, OPTION_FIELDS, PART_CHECKS, Axis, Resolver, coordinates, listed, written
 from arlsim.sweeps.grid import Grid
 from arlsim.sweeps.identity import canonical
 from arlsim.target import Target
 from arlsim.versions import STREAM_VERSION
 
-# These are answered cell by cell. Any other question returns a dataset for each cell.
-CORE = {
-    "arl": OPTION_NAMES,
-    "distribution": (*OPTION_NAMES, "prob", "t"),
-    "simulate": OPTION_NAMES,
-    "calibrate": CALIBRATE_OPTIONS,
+# The core questions are answered cell by cell. Any other returns a dataset for each cell.
+NAMED: dict[str, Callable[..., Any]] = {
+    function.__name__: function
+    for function in (arl, distribution, simulate, calibrate, optimize, page_design, sample_size)
 }
-NAMED = (*CORE, "optimize", "page_design", "sample_size")
 _CHOSEN = {"optimize": ("limit",), "page_design": ("n", "limit"), "sample_size": ("n",)}
 # The quick exact method takes arrays of these.
 POINT = ("shift", "scale")
@@ -47,7 +49,7 @@ def _spell_ranges(name: str, vary: Any) -> Any:
 
 _ANY_CHECKS = {"seed": OPTION_CHECKS["seed"]}
 _DESIGN_CHECKS = _ANY_CHECKS | {"vary": _spell_ranges}
-_CORE_CHECKS = OPTION_CHECKS | {"prob": checks.probability, "t": checks.non_negative}
+_CORE_CHECKS = OPTION_CHECKS | OWN_CHECKS
 _DEFAULTS = {name: field.default for name, field in OPTION_FIELDS.items()} | {"unit": "samples"}
 
 
@@ -122,9 +124,9 @@ class Study:
         if self.calibrates and any(axis.name and axis.name[:2] == ("chart", "limit") for axis in self.axes):
             raise ArgumentError("limit cannot be swept when a target such as arl0 calibrates it")
         self._check_chosen(seen)
-        reps = self.fixed.get("reps") or 0
-        if self.question == "simulate" and reps * math.prod(self.shape) > questions.MAX_RAW_RUNS:
-            raise ArgumentError(f"simulate keeps at most {questions.MAX_RAW_RUNS:,} runs; arl has no such limit")
+        if self.question == "simulate":
+            default = DEFAULT_REPS if {"reps", "rtol"}.isdisjoint({*self.fixed, *self.swept_options}) else 0
+            check_raw_runs(self.fixed.get("reps", default) * math.prod(self.shape))
 
     def _check_chosen(self, swept: set[tuple[str, str]]) -> None:
         """A design question would ignore the swept values of a parameter that it chooses itself."""
@@ -206,35 +208,19 @@ class Study:
         return self.classes(lambda name: not (self.calibrates and changes_process(name)))
 
 
-def share_of(groups: np.ndarray, shard: int, shards: int) -> tuple[np.ndarray, tuple[int, int]]:
-    """Which cells fall to a shard, and its (rank, count) among the shards that have these same cells.
-
-    A group stays together, to be calibrated once, unless there are too few groups to go round. With more shards
-    than cells, several get the same cell, and split its runs if it is large.
-    """
-    if len(groups) <= shards:
-        rank, cell = divmod(shard, len(groups))
-        return np.arange(len(groups)) == cell, (rank, len(range(cell, shards, len(groups))))
-    units = groups
-    if groups.max() + 1 < shards:
-        units = np.argsort(np.argsort(groups, kind="stable")) * shards // len(groups)
-    # Each round of dealing starts at another shard, or a shard could get every in-control cell, the slow ones.
-    start = (units // shards * 2654435761) >> 16
-    return (units + start) % shards == shard, (0, 1)
-
-
 def _question(question: Any) -> str | Callable[..., Any]:
     if isinstance(question, str):
         return checks.choice(*NAMED)("question", question)
     if not callable(question):
         raise checks.refuse("question", "a function such as arlsim.arl, or its name", question)
-    name = getattr(question, "__name__", None)
-    is_ours = name in NAMED and getattr(question, "__module__", "").startswith("arlsim.")
-    return str(name) if is_ours else question
+    if not isinstance(question, Hashable):
+        # Such as a callable dataclass. Questions are looked up in tables.
+        return partial(question)
+    return next((name for name, function in NAMED.items() if function is question), question)
 
 
 def function_of(question: str | Callable[..., Any]) -> Callable[..., Any]:
-    return getattr(arlsim, question) if isinstance(question, str) else question
+    return NAMED[question] if isinstance(question, str) else question
 
 
 def keywords(function: Callable[..., Any]) -> tuple[list[str], bool]:

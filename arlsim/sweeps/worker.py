@@ -6,12 +6,12 @@ import contextlib
 import time
 
 from arlsim.errors import ArlsimError, quietly
+from arlsim.query import CORE
 from arlsim.simulation.supervision import supervised
 from arlsim.sweeps.answers import DatasetAnswerer
 from arlsim.sweeps.core_answers import CoreAnswerer
 from arlsim.sweeps.pieces import Lookout, Splitter, TooLarge
 from arlsim.sweeps.stopping import Stopped
-from arlsim.sweeps.study import CORE
 from arlsim.sweeps.tasks import Outcome, Task, failed_blocks
 from arlsim.versions import __version__
 
