@@ -54,8 +54,8 @@ from .questions import calibrate as calibrate
 from .questions import distribution as distribution
 from .questions import simulate as simulate
 from .reading import read_data as read_data
+from .repetition import repeat as repeat
 from .results import chart_of as chart_of
-from .results import repeat as repeat
 from .scenario import Phase1 as Phase1
 from .statistics.custom import CustomStatistic as CustomStatistic
 from .sweeps.running import sweep as sweep

@@ -15,7 +15,7 @@ from arlsim.errors import ArgumentError, UnreachableTargetError, quietly
 from arlsim.exact import estimates as exact
 from arlsim.roots import NoRootError, RisingRoot
 from arlsim.scenario import NO_CHANGE, Scenario
-from arlsim.settings import DEFAULT_REPS, Settings
+from arlsim.settings import Settings
 from arlsim.target import Calibration, Target
 
 Build = Callable[[float], Chart]
@@ -124,7 +124,7 @@ class Calibrator:
     def _simulated(self, build: Build, guess: float, floor: float) -> Calibration:
         """A root search on common random numbers, started from that of a small pilot."""
         target = self.target
-        reps = self.settings.reps or (math.ceil(self.settings.rtol**-2) if self.settings.rtol else DEFAULT_REPS)
+        reps = self.settings.fixed_reps
         final = self.settings.replace(method="simulate", reps=reps, rtol=None)
         pilot = final.replace(reps=_PILOT_REPS, max_run=math.ceil(10 * target.as_length(target.value)))
         try:
@@ -239,9 +239,9 @@ def add_limit_error(
     calibration: Calibration,
 ) -> Answer:
     """Widen each error in an answer by what the error of the calibrated limits does to its estimate."""
-    if not any(calibration.errors.values()):
-        return answer
     names = [name for name in answer if f"{name}_error" in answer]
+    if not names or not any(calibration.errors.values()):
+        return answer
     if calibration.noise < NEGLIGIBLE_NOISE:
         # Too small to be worth two more answers. No estimate moves much faster than the in-control ARL.
         return answer | {

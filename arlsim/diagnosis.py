@@ -12,7 +12,7 @@ from arlsim.charts.base import Chart
 from arlsim.charts.chisquare import ChiSquare
 from arlsim.errors import ArgumentError
 from arlsim.processes.base import Process
-from arlsim.processes.normal import Normal
+from arlsim.processes.normal import process_or_normal
 
 __all__ = ["Intervals", "sidak_factor", "sidak_intervals"]
 
@@ -54,7 +54,7 @@ def sidak_intervals(
     from scipy.special import chdtrc
 
     chart = Chart.coerce("chart", chart)
-    process = Normal() if process is None else Process.coerce("process", process)
+    process = process_or_normal(process)
     sampling = chart.sampling(process)
     n, p, weights = sampling.n, sampling.p, chart.reducer.weights(sampling)
     if weights is None:

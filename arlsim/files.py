@@ -86,11 +86,15 @@ def load(path: PathLike) -> xr.Dataset:
     version = dataset.attrs.get("format_version")
     if version is None:
         raise FileError(f"{path} was not written by arlsim: it has no format_version")
+    check_version(version, path)
+    return dataset.drop_encoding()
+
+
+def check_version(version: int, path: PathLike) -> None:
     if version > FORMAT_VERSION:
         raise FileError(
             f"{path} has format_version {version}, and this arlsim reads up to {FORMAT_VERSION}: upgrade it"
         )
-    return dataset.drop_encoding()
 
 
 def _one_row(dataset: xr.Dataset) -> pd.DataFrame:

@@ -17,7 +17,7 @@ from arlsim.errors import ArgumentError, UnknownNameError, warn
 from arlsim.estimation.baseline import baseline
 from arlsim.plan import Plan
 from arlsim.processes.base import Process, Sampling
-from arlsim.processes.normal import Normal
+from arlsim.processes.normal import process_or_normal
 from arlsim.questions import calibrate
 from arlsim.reading import Data, Reading, read_data
 from arlsim.reading.data import Subgroups
@@ -78,7 +78,7 @@ def monitor(
         process, arguments["reference"] = found.process, found.record
         if guaranteed and options.get("phase1") is None:
             options["phase1"] = found.phase1(chart.n)
-    process = Normal() if process is None else Process.coerce("process", process)
+    process = process_or_normal(process)
     sampling = chart.sampling(process)
     data.require(sampling.data)
     subgroups = data.subgroups(sampling.n, sampling.p)

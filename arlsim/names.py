@@ -14,7 +14,7 @@ from arlsim import checks
 from arlsim.charts.base import Chart
 from arlsim.errors import ArgumentError, UnknownNameError
 from arlsim.processes.base import Process
-from arlsim.processes.normal import Normal
+from arlsim.processes.normal import process_or_normal
 from arlsim.request import OPTION_NAMES
 from arlsim.scenario import Phase1
 
@@ -38,7 +38,7 @@ def resolve(name: str, chart: Any, process: Any, options: Mapping[str, Any], own
     """
     if not isinstance(name, str):
         raise checks.refuse("the name of what is varied", "text", name)
-    process = _process(process)
+    process = process_or_normal(process)
     after = Process.coerce("after", options["after"]) if options.get("after") is not None else process
     known: dict[str, Collection[str]] = {
         "chart": Chart.coerce("chart", chart).parameters,
@@ -76,7 +76,10 @@ def apply(
     for name, value in values.items():
         changes[name.owner][name.parameter] = value
     options = {**options, **changes["option"]}
-    chart, process = Chart.coerce("chart", options.pop("chart", chart)), _process(options.pop("process", process))
+    chart, process = (
+        Chart.coerce("chart", options.pop("chart", chart)),
+        process_or_normal(options.pop("process", process)),
+    )
     if changes["chart"]:
         chart = chart.replace(**changes["chart"])
     if changes["process"]:
@@ -89,7 +92,3 @@ def apply(
         given = phase1 if isinstance(phase1, Mapping) else Phase1.coerce("phase1", phase1).to_dict()
         options["phase1"] = Phase1.from_dict({**given, **changes["phase1"]})
     return chart, process, options
-
-
-def _process(process: Any) -> Process:
-    return Normal() if process is None else Process.coerce("process", process)

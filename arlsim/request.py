@@ -14,7 +14,7 @@ from arlsim.charts.base import Chart
 from arlsim.definition import to_json
 from arlsim.errors import ArgumentError, UnknownNameError
 from arlsim.processes.base import Process
-from arlsim.processes.normal import Normal
+from arlsim.processes.normal import process_or_normal
 from arlsim.scenario import Change, Phase1, Scenario
 from arlsim.settings import Settings
 from arlsim.target import Target
@@ -88,7 +88,7 @@ class Request:
         }
         scenario = Scenario(
             Chart.coerce("chart", chart),
-            Normal() if process is None else Process.coerce("process", process),
+            process_or_normal(process),
             Change(**changes),
             checks.optional(Phase1.coerce)("phase1", options.get("phase1")),
             check_unit("unit", options.get("unit") or "samples"),

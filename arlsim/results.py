@@ -10,10 +10,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-import arlsim
 from arlsim.charts.base import Chart
 from arlsim.definition import to_json
-from arlsim.errors import ArgumentError, ArlsimError, warn
+from arlsim.errors import ArgumentError, ArlsimError
 from arlsim.processes.base import Process
 from arlsim.versions import FORMAT_VERSION, STREAM_VERSION, __version__
 
@@ -80,29 +79,6 @@ def _only(result: xr.Dataset, name: str) -> Any:
     return None if found[0] != found[0] else found[0]
 
 
-def repeat(result: xr.Dataset) -> xr.Dataset:
-    """Compute a result again from its attributes."""
-    arguments = question_of(result)
-    name = arguments.pop("name")
-    if name not in (
-        "arl",
-        "distribution",
-        "simulate",
-        "calibrate",
-        "optimize",
-        "page_design",
-        "sample_size",
-        "compare",
-        "sweep",
-    ):
-        raise ArgumentError(f"a result of {name} cannot be repeated from its attributes alone")
-    if result.attrs.get("stream_version") != STREAM_VERSION:
-        warn("the result was made with another stream_version, so simulated numbers will differ within their errors")
-    if name == "sweep":
-        arguments.pop("charts", None)
-    return getattr(arlsim, name)(**arguments)
-
-
 def describe(result: xr.Dataset) -> str:
     """One line that says which chart watched which process."""
     question = question_of(result)
@@ -114,7 +90,7 @@ def describe(result: xr.Dataset) -> str:
     except (ArlsimError, KeyError, TypeError):
         return str(question["name"])
     # What is varied has no one value.
-    for name in (*question.get("over", ()), *question.get("vary", ())):
+    for name in (*question.get("over", ()), *(question.get("vary") or ())):
         setting = rf"\b{re.escape(name.rpartition('.')[2])}=[^,()]*"
         chart, process = (re.sub(rf", {setting}(?=[,)])|{setting}(, |(?=\)))", "", text) for text in (chart, process))
     swept = f", swept over {', '.join(question['over'])}" if question.get("over") else ""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import secrets
 from typing import Any
 
@@ -51,6 +52,11 @@ class Settings(Definition):
     def seeded(self) -> Settings:
         # 53 bits survive every JSON reader.
         return self if self.seed is not None else self.replace(seed=secrets.randbits(53))
+
+    @property
+    def fixed_reps(self) -> int:
+        """For a search, whose trials must share their runs: ``reps``, or what ``rtol`` takes at an SDRL of one ARL."""
+        return self.reps or (math.ceil(self.rtol**-2) if self.rtol else DEFAULT_REPS)
 
     def budget(self, reps: int) -> int:
         """The samples that ``reps`` runs may take in all."""

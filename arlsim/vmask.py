@@ -18,7 +18,7 @@ from arlsim.charts.cusum import CUSUM
 from arlsim.definition import Definition, parameter
 from arlsim.errors import ArgumentError
 from arlsim.processes.base import Process
-from arlsim.processes.normal import Normal
+from arlsim.processes.normal import process_or_normal
 from arlsim.reading.sources import read_data
 from arlsim.sequential.wald import rejection_bound
 
@@ -89,7 +89,7 @@ class MeanMask(Definition):
 
         ``data`` and ``process`` are as in ``monitor``.
         """
-        table, process = read_data(data), Normal() if process is None else Process.coerce("process", process)
+        table, process = read_data(data), process_or_normal(process)
         subgroups = table.subgroups(checks.optional(checks.whole(1))("n", n), 1)
         count, n, _ = subgroups.values.shape
         self.to_cusum(n).sampling(process)

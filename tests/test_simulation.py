@@ -180,3 +180,10 @@ def test_memory_does_not_grow_with_reps():
         return size
 
     assert peak(300_000) * 1.5 > peak(10_000_000)
+
+
+def test_raw_runs_can_follow_a_simulated_calibration():
+    options = {"method": "simulate", "reps": 2000, "seed": 1}
+    runs = al.simulate(al.EWMA(), arl0=50, **options)
+    assert runs.limit == al.calibrate(al.EWMA(), arl0=50, **options).limit
+    assert runs.run_length.equals(al.simulate(al.chart_of(runs), **options).run_length)

@@ -15,7 +15,7 @@ from arlsim.definition import parameter
 from arlsim.errors import ArgumentError, NoExactMethodError
 from arlsim.plan import Signal
 from arlsim.processes.base import Process, Regime, Sampling
-from arlsim.processes.normal import Normal
+from arlsim.processes.normal import process_or_normal
 from arlsim.rectangles import Estimate, NormalVector, normal_vector
 from arlsim.scenario import Change, Scenario
 from arlsim.source import Source
@@ -204,7 +204,7 @@ class Minimax(_Maximum):
 
         for name in change:
             checks.choice("shift", "direction", "scale", "after")("option", name)
-        process = Normal() if process is None else Process.coerce("process", process)
+        process = process_or_normal(process)
         scenario = Scenario(self, process, Change(**change))
         if (law := self.normal_law(scenario.sampling, scenario.after)) is None:
             raise NoExactMethodError("event probabilities need normal data and a linear statistic")

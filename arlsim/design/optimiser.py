@@ -14,7 +14,7 @@ from arlsim.design.problem import Problem, Score, Trial, best_of, figures, for_s
 from arlsim.design.space import Choice, Design, Range, Space
 from arlsim.errors import ArgumentError, NoExactMethodError, warn
 from arlsim.processes.base import Process
-from arlsim.processes.normal import Normal
+from arlsim.processes.normal import process_or_normal
 from arlsim.request import Options, Request
 
 if TYPE_CHECKING:
@@ -58,7 +58,7 @@ def optimize(
 
 
 def chart_and_process(chart: Any, process: Any) -> tuple[Chart, Process]:
-    process = Normal() if process is None else Process.coerce("process", process)
+    process = process_or_normal(process)
     return without_limit(Chart.coerce("chart", chart)), process
 
 

@@ -15,7 +15,6 @@ import numpy as np
 
 from arlsim.design.problem import Problem, Score, Trial, best_of, for_search
 from arlsim.design.space import Design, Range, Space, product
-from arlsim.settings import DEFAULT_REPS
 
 # The runs of a candidate in each round, as a part of those of the final figure.
 _ROUNDS = (64, 16, 4)
@@ -30,12 +29,11 @@ _MOST_GRIDS = 12
 def scorers(problem: Problem) -> list[Score]:
     """The objective of each round."""
     settings, target = for_search(problem.request.settings), problem.request.target
-    final = settings.reps or (math.ceil(settings.rtol**-2) if settings.rtol else DEFAULT_REPS)
     least = _LEAST_REPS
     if target and target.within:
         # A probability can only be calibrated from runs on both sides of the horizon.
         least = max(least, math.ceil(50 / min(target.value, 1 - target.value)))
-    counts = dict.fromkeys(max(final // part, least) for part in _ROUNDS)
+    counts = dict.fromkeys(max(settings.fixed_reps // part, least) for part in _ROUNDS)
     return [problem.scorer(settings.replace(reps=reps, rtol=None)) for reps in counts]
 
 

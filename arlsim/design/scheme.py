@@ -15,7 +15,7 @@ from arlsim.charts.chisquare import ChiSquare
 from arlsim.charts.shewhart import Shewhart
 from arlsim.errors import ArgumentError
 from arlsim.processes.base import Sampling
-from arlsim.processes.normal import Normal
+from arlsim.processes.normal import Normal, serial_bands
 from arlsim.processes.subgroups import CorrelatedSubgroups
 from arlsim.scenario import Scenario
 
@@ -125,8 +125,7 @@ def _worth(serial: tuple[float, ...], n: np.ndarray, gls: bool) -> np.ndarray:
     from scipy.linalg import lapack
 
     # The Cholesky factor of n items is a corner of the largest one, so one factorisation serves every n.
-    bands = np.repeat([[1.0], *zip(serial[: n.max() - 1])], n.max(), axis=1)
-    factor, failed_at = lapack.dpbtrf(bands, lower=1)
+    factor, failed_at = lapack.dpbtrf(serial_bands(serial, n.max()), lower=1)
     valid = failed_at - 1 if failed_at else n.max()
     worth = np.full(n.max(), np.nan)
     if gls:

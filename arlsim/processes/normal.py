@@ -46,7 +46,7 @@ class Normal(Process):
         from scipy.linalg import cholesky_banded
 
         try:
-            cholesky_banded(np.repeat([[1.0], *zip(self.serial[: n - 1])], n, axis=1), lower=True)
+            cholesky_banded(serial_bands(self.serial, n), lower=True)
         except np.linalg.LinAlgError:
             return False
         return True
@@ -81,3 +81,13 @@ class Normal(Process):
 
     def law(self, sampling: Sampling) -> Law:
         return NormalLaw(0.0, self.mean_error(sampling.n))
+
+
+def process_or_normal(process: Any) -> Process:
+    """The ``process`` argument of a question."""
+    return Normal() if process is None else Process.coerce("process", process)
+
+
+def serial_bands(serial: Sequence[float], n: int) -> np.ndarray:
+    """The correlation matrix of n items with these lag correlations, in LAPACK's lower banded form."""
+    return np.repeat([[1.0], *zip(serial[: n - 1])], n, axis=1)

@@ -5,7 +5,7 @@ import numpy as np
 from arlsim.laws import Law, NormalLaw
 from arlsim.plan import Plan, Signal
 from arlsim.processes.base import Regime, Sampling
-from arlsim.processes.normal import Normal
+from arlsim.processes.normal import Normal, serial_bands
 from arlsim.statistics.base import Statistic
 from arlsim.statistics.mean import Mean
 
@@ -64,8 +64,7 @@ def _standardised_weights(sampling: Sampling) -> np.ndarray:
     process, n, p, _ = sampling
     if isinstance(process, Normal):
         # The covariance is a Kronecker product, so each variable is estimated from its own items alone.
-        bands = np.repeat([[1.0], *zip(process.serial[: n - 1])], n, axis=1)
-        weights = solveh_banded(bands, np.ones(n), lower=True, check_finite=False)
+        weights = solveh_banded(serial_bands(process.serial, n), np.ones(n), lower=True, check_finite=False)
         return (np.eye(p)[:, None, :] * (weights / np.sqrt(weights.sum()))[:, None]).reshape(p, n * p)
     design = np.tile(np.eye(p), (n, 1))
     weighted = solve(process.subgroup_covariance(n, p), design, assume_a="pos").T

@@ -17,7 +17,7 @@ from arlsim.charts.base import Chart
 from arlsim.errors import ArgumentError
 from arlsim.names import PARTS, Name
 from arlsim.processes.base import Process
-from arlsim.processes.normal import Normal
+from arlsim.processes.normal import process_or_normal
 from arlsim.request import MAX_CELLS, check_unit
 from arlsim.scenario import Change, Phase1
 from arlsim.settings import Settings
@@ -31,7 +31,7 @@ MAX_DIMENSIONS = 24
 
 PART_CHECKS: dict[str, checks.Check] = {
     "chart": Chart.coerce,
-    "process": lambda name, value: Normal() if value is None else Process.coerce(name, value),
+    "process": lambda name, value: process_or_normal(value),
     "after": checks.optional(Process.coerce),
     "phase1": checks.optional(Phase1.coerce),
 }

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from arlsim.errors import FileError
-from arlsim.files import replacing
+from arlsim.files import check_version, replacing
 from arlsim.versions import FORMAT_VERSION
 
 # Columns of text: why a cell has no answer, and its warnings, one a line.
@@ -74,13 +74,6 @@ class DamagedError(FileError):
     """A file of a store is cut short, or does not pass its checksums."""
 
 
-def check_version(record: Mapping[str, Any], path: Path) -> None:
-    if (version := record["format_version"]) > FORMAT_VERSION:
-        raise FileError(
-            f"{path} has format_version {version}, and this arlsim reads up to {FORMAT_VERSION}: upgrade it"
-        )
-
-
 def write_arrays(path: Path, header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> None:
     """A NumPy .npz archive with a JSON header. It appears whole or not at all."""
     content = io.BytesIO()
@@ -101,7 +94,7 @@ def read_arrays(path: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         header = json.loads(arrays.pop("header").tobytes())
     except (OSError, ValueError, KeyError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
         raise DamagedError(f"cannot read {path}: {error}") from error
-    check_version(header, path)
+    check_version(header["format_version"], path)
     return header, arrays
 
 

@@ -203,7 +203,7 @@ def _write_json(path: Path, name: str, content: Mapping[str, Any]) -> None:
 def _read_json(path: Path, name: str) -> dict[str, Any]:
     try:
         record = json.loads(path.read_bytes())
-        parts.check_version(record, path)
+        files.check_version(record["format_version"], path)
         return record[name]
     except OSError as error:
         raise FileError(f"cannot read {path}: {error.strerror}") from error
