@@ -122,7 +122,11 @@ def designs(draw):
         al.CUSUM((0.8, 1.3), statistic="variance", n=pick(2, 4)),
         al.ShiryaevRoberts(pick(-1, 0.5), head_start=pick(0, 3)),
     )
-    return chart, pick(al.Normal(), al.StudentT(4), al.Contaminated(0.2, 4)) if chart.n == 1 else al.Normal()
+    # Limits that keep moving for hundreds of samples take seconds an ARL, except on normal data.
+    costly = isinstance(chart, al.EWMA) and lam < 0.2 and (chart.fir or chart.variance == "exact")
+    if chart.n > 1 or costly:
+        return chart, al.Normal()
+    return chart, pick(al.Normal(), al.StudentT(4), al.Contaminated(0.2, 4))
 
 
 @seeded
