@@ -9,9 +9,10 @@ from typing import Any, TypeVar
 import numpy as np
 
 from arlsim.errors import NoExactMethodError, warn
+from arlsim.exact import blindness, quick
 from arlsim.exact import estimates as exact
-from arlsim.exact import quick
 from arlsim.processes.normal import Normal
+from arlsim.processes.polya import Polya
 from arlsim.scenario import Scenario
 from arlsim.settings import Settings
 
@@ -42,7 +43,9 @@ def tail_index(scenario: Scenario) -> float:
     """Moments of the run length of this order and above are known to be infinite."""
     phase1, chart, process = scenario.phase1, scenario.chart, scenario.change.after or scenario.process
     if not phase1:
-        return process.tail_index(scenario)
+        if isinstance(process, Polya) and not process.independent:
+            return blindness.tail_index(scenario, process)
+        return math.inf
     normal = all(isinstance(each, Normal) and not each.serial for each in (scenario.process, process))
     if not normal or scenario.change.drift or chart.reducer.name != "mean" or not (barrier := chart.barrier()):
         return math.inf

@@ -148,6 +148,29 @@ class MixtureLaw(Law):
         return sum(weight * law.pdf(x) for weight, law in self.parts)
 
 
+class AtomLaw(Law):
+    """Rising ``values`` with probabilities in proportion to ``weights``."""
+
+    discrete = True
+
+    def __init__(self, values: np.ndarray, weights: np.ndarray) -> None:
+        self.values, self.masses = values, weights / weights.sum()
+        self.low, self.high = float(values[0]), float(values[-1])
+        self.width = math.sqrt(self.masses @ (values - self.masses @ values) ** 2)
+        self._below = np.r_[0.0, weights.cumsum()[:-1] / weights.sum(), 1.0]
+        self._above = np.r_[1.0, weights[::-1].cumsum()[-2::-1] / weights.sum(), 0.0]
+
+    def cdf(self, x: Any) -> Any:
+        return self._below[np.searchsorted(self.values, x, "right")]
+
+    def sf(self, x: Any) -> Any:
+        return self._above[np.searchsorted(self.values, x, "right")]
+
+    def atoms(self, low: float, high: float) -> tuple[Any, Any]:
+        inside = slice(np.searchsorted(self.values, low), np.searchsorted(self.values, high, "right"))
+        return self.values[inside], self.masses[inside]
+
+
 def noncentral_tail(x: Any, df: float, noncentrality: Any) -> Any:
     """P(X > x) for a noncentral chi-square, accurate far into the tail."""
     from scipy.special import chdtrc, chndtr

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -31,6 +32,14 @@ class Chain:
     matrix: Any
     exit: np.ndarray
     prelude: Sequence[Chain] = ()
+
+
+class QuickPrelude(Sequence[Chain]):
+    """A prelude that can follow a law through its samples without forming their matrices."""
+
+    @abstractmethod
+    def follow(self, weights: np.ndarray, start: int, stop: int) -> tuple[np.ndarray, Any]:
+        """The law of the state among the survivors of these samples, and the survival after 0, 1, ... of them."""
 
 
 @dataclass

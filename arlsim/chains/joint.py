@@ -10,7 +10,7 @@ from arlsim.charts.cusum import CUSUM
 from arlsim.charts.ewma import EWMA
 from arlsim.charts.shewhart import Shewhart
 from arlsim.processes.base import Regime, Sampling
-from arlsim.statistics.dispersion import Dispersion, has_independent_normal_items
+from arlsim.statistics.dispersion import Dispersion
 
 
 def model(charts: list[Chart], sampling: Sampling, regimes: list[Regime]) -> Model | None:
@@ -20,7 +20,7 @@ def model(charts: list[Chart], sampling: Sampling, regimes: list[Regime]) -> Mod
     if not others:
         return _on_one_statistic(charts, sampling, regimes)
     # Only normal items have a mean that is independent of the deviations from it.
-    normal = all(has_independent_normal_items(regime.sampling) for regime in regimes)
+    normal = all(regime.sampling.independent_normal_items for regime in regimes)
     if not normal or len(others) > 1 or location.name != "mean" or not isinstance(others[0], Dispersion):
         return None
     first, second = (_on_one_statistic(group, sampling, regimes) for group in groups.values())

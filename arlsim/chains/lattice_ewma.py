@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from arlsim.chains.assembly import Products, assemble, check_moves
-from arlsim.chains.chain import Chain, Model, memoryless
+from arlsim.chains.chain import Chain, Model, QuickPrelude, memoryless
 from arlsim.laws import Law
 
 # Cells times the values of the statistic that can move them.
@@ -177,7 +177,7 @@ class _Grid:
         ]
 
 
-class _Prelude(Sequence):
+class _Prelude(QuickPrelude):
     """The first samples, whose limits are narrower than those of ``final``. Only ``follow`` is quick."""
 
     def __init__(self, grid: _Grid, bands: np.ndarray, regime: int, final: Chain) -> None:
@@ -205,7 +205,6 @@ class _Prelude(Sequence):
         return moved
 
     def follow(self, weights: np.ndarray, start: int, stop: int) -> tuple[np.ndarray, list[float]]:
-        """The law of the state among the survivors of these samples, and the survival after each."""
         survival = [1.0]
         for lower, upper in self.bands[start:stop]:
             weights = self._step(weights, lower, upper)

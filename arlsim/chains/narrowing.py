@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from arlsim.chains.chain import Chain, Model
+from arlsim.chains.chain import Chain, Model, QuickPrelude
 from arlsim.chains.grids import gauss, is_smooth
 from arlsim.chains.walk import Walk
 from arlsim.errors import NoExactMethodError
@@ -41,7 +41,7 @@ class Narrowing(Sequence[Chain]):
         return Chain(matrix, self.law.sf(high - centres) + below * (not self.walk.holds))
 
 
-class NormalNarrowing(Narrowing):
+class NormalNarrowing(Narrowing, QuickPrelude):
     law: NormalLaw
 
     def follow(self, weights: np.ndarray, start: int, stop: int) -> tuple[np.ndarray, np.ndarray]:

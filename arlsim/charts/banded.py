@@ -76,23 +76,27 @@ class BandedChart(Chart):
         lcl, ucl = self.band(sampling, self.level)
         return {"lcl": lcl, "centre": self.plotted_moments(sampling)[0], "ucl": ucl}
 
-    def calibrated(self, solver: Solver, sampling: Sampling) -> Calibration:
+    def calibration_parts(self, by_side: bool) -> list[Chart]:
         has_lower, has_upper = self.sides
         sided = "two" if has_lower and has_upper else "upper" if has_upper else "lower"
         relative = self.replace(lcl=None, ucl=None, sided=sided) if self.is_absolute else self
-        if not solver.target.tails:
-            return solver.limit(relative)
-        if sided != "two":
-            return super().calibrated(solver, sampling)
+        if not by_side or sided != "two":
+            return [relative]
         if not self.score_ignores_limit:
             raise ArgumentError("tails='equal' sets lcl and ucl, but rules and fir are fractions of limit")
+        return [relative.replace(sided=side) for side in ("lower", "upper")]
 
-        def combine(parts: list[Chart]) -> Chart:
-            centre, sd = self.plotted_moments(sampling)
-            ends = [centre - sd * parts[0].level, centre + sd * parts[1].level]
-            if sampling.data == "counts":
-                # The search stops a hair past the whole count at which the rate of alarms jumps.
-                ends = [round(end) if abs(end - round(end)) < 1e-6 * sd else end for end in ends]
-            return self.replace(limit=None, lcl=ends[0], ucl=ends[1])
+    def from_sides(self, sampling: Sampling, sides: list[Chart]) -> Chart:
+        """The chart with the limits that its lower and its upper side were calibrated to."""
+        (centre, sd), (lower, upper) = self.plotted_moments(sampling), sides
+        ends = [centre - sd * lower.level, centre + sd * upper.level]
+        if sampling.data == "counts":
+            # The search stops a hair past the whole count at which the rate of alarms jumps.
+            ends = [round(end) if abs(end - round(end)) < 1e-6 * sd else end for end in ends]
+        return self.replace(limit=None, lcl=ends[0], ucl=ends[1])
 
-        return solver.balance([relative.replace(sided=side) for side in ("lower", "upper")], combine)
+    def calibrated(self, solver: Solver, sampling: Sampling) -> Calibration:
+        parts = self.calibration_parts(bool(solver.target.tails))
+        if len(parts) == 2:
+            return solver.balance(parts, lambda sides: self.from_sides(sampling, sides))
+        return super().calibrated(solver, sampling) if solver.target.tails else solver.limit(parts[0])

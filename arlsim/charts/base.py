@@ -71,10 +71,15 @@ class Chart(Definition):
     def reducer(self) -> Statistic:
         return resolve(getattr(self, "statistic", "mean"))
 
+    @property
+    def variable_count(self) -> int:
+        """The variables of an item: ``p`` if the chart has it, or else as many as its statistic takes."""
+        return getattr(self, "p", self.reducer.variables)
+
     def sampling(self, process: Process) -> Sampling:
         """How this chart samples a process. Raises if the two do not go together."""
         reducer = self.reducer
-        sampling = Sampling(process, self.n, getattr(self, "p", reducer.variables), reducer.data)
+        sampling = Sampling(process, self.n, self.variable_count, reducer.data)
         self.check_supply(sampling)
         reducer.check(sampling)
         return sampling
@@ -193,6 +198,10 @@ class Chart(Definition):
     def first_guess(self, sampling: Sampling, arl0: float) -> float:
         """A limit at which a root search can start."""
         return self.limit or 3.0
+
+    def calibration_parts(self, by_side: bool) -> list[Chart]:
+        """The chart in a form that its ``limit`` alone calibrates; ``by_side``, its two sides if it has them."""
+        return [self]
 
     def calibrated(self, solver: Solver, sampling: Sampling) -> Calibration:
         """Set the limits. A chart with more than one combines the solver's searches."""

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 
 from arlsim import checks
-from arlsim.charts.banded import BandedChart
 from arlsim.charts.base import Chart
 from arlsim.charts.shewhart import Shewhart
 from arlsim.definition import parameter, to_json
@@ -136,6 +135,10 @@ class Joint(Chart):
     def reducer(self) -> Statistic:
         return self.members[0].reducer
 
+    @property
+    def variable_count(self) -> int:
+        return self.members[0].variable_count
+
     def sampling(self, process: Process) -> Sampling:
         first, *others = (chart.sampling(process) for chart in self.members)
         for other in others:
@@ -214,7 +217,7 @@ class Joint(Chart):
 
     def calibrated(self, solver: Solver, sampling: Sampling) -> Calibration:
         unset = {label: chart for label, chart in self.charts if not _has_limit(chart)} or dict(self.charts)
-        split = {label: _parts(chart, bool(solver.target.tails)) for label, chart in unset.items()}
+        split = {label: chart.calibration_parts(bool(solver.target.tails)) for label, chart in unset.items()}
         parts = [part for own in split.values() for part in own]
         if solver.target.tails and len(parts) == len(split):
             return super().calibrated(solver, sampling)
@@ -225,11 +228,8 @@ class Joint(Chart):
         def combine(found: list[Chart]) -> Chart:
             remaining, members = iter(found), dict(self.charts)
             for label, own in split.items():
-                members[label] = part = next(remaining)
-                if len(own) == 2:
-                    centre, sd = self[label].plotted_moments(sampling)
-                    lcl, ucl = centre - sd * part.level, centre + sd * next(remaining).level
-                    members[label] = self[label].replace(limit=None, lcl=lcl, ucl=ucl)
+                parts_found = [next(remaining) for _ in own]
+                members[label] = self[label].from_sides(sampling, parts_found) if len(own) == 2 else parts_found[0]
             return Joint(members)
 
         if len(parts) > 1:
@@ -257,19 +257,3 @@ def _check_room(label: str, chart: Chart, solver: Solver) -> None:
             f"no limits give {solver.target}: {label}_limit = {chart.level:g} alone gives that many false alarms. "
             f"Raise it above {needed:.4g}, or leave it out to have it calibrated too"
         )
-
-
-def _parts(chart: Chart, by_side: bool) -> list[Chart]:
-    """The chart in a form that its ``limit`` alone calibrates, or its lower and its upper side."""
-    if getattr(chart, "outer_share", None):
-        raise ArgumentError("a member of a Joint chart is calibrated by its limit alone, so it cannot have outer_share")
-    if not isinstance(chart, BandedChart):
-        return [chart]
-    has_lower, has_upper = chart.sides
-    sided = "two" if has_lower and has_upper else "upper" if has_upper else "lower"
-    relative = chart.replace(lcl=None, ucl=None, sided=sided)
-    if not by_side or sided != "two":
-        return [relative]
-    if not chart.score_ignores_limit:
-        raise ArgumentError("tails='equal' sets lcl and ucl, but rules and fir are fractions of limit")
-    return [relative.replace(sided=side) for side in ("lower", "upper")]

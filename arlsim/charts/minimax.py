@@ -167,7 +167,7 @@ class Minimax(_Maximum):
                 ("statistic", "maximum", "minimum", "verdict", "culprit"),
             )
             return {"score": score} | {name: y.column(i) for i, name in enumerate(names)}
-        case = getattr(source, "scenario", None)
+        case = source.scenario
         truth = case and self._truth(case.after.offset, np.multiply(case.change.drift, case.heading))
         right = verdicts(truth).column(5) if truth else plan.affine(math.nan, 0.0, score)
         return {"score": score, "correct_diagnosis": right}
@@ -182,6 +182,13 @@ class Minimax(_Maximum):
             share = min(float(right.value / signal.value), 1.0)
             error = float((right.error + share * signal.error) / signal.value)
         return {"correct_diagnosis": share, "correct_diagnosis_error": error}
+
+    def calibration_parts(self, by_side: bool) -> list[Chart]:
+        if self.outer_share:
+            raise ArgumentError(
+                "a member of a Joint chart is calibrated by its limit alone, so it cannot have outer_share"
+            )
+        return [self]
 
     def calibrated(self, solver: Solver, sampling: Sampling) -> Calibration:
         if self.outer_share is None or solver.target.tails:

@@ -88,7 +88,7 @@ class Shewhart(BandedChart):
 
     def _autoregressive_model(self, sampling: Sampling, regimes: list[Regime]) -> Model | None:
         processes = {regime.sampling.process for regime in regimes}
-        phi = getattr(regimes[0].sampling.process, "ar1", None)
+        phi = regimes[0].sampling.process.ar1
         if phi is None or len(processes) > 1 or self.n > 1 or self.rules or self.statistic != "mean":
             return None
         lower, upper = self.band(sampling, self.level)

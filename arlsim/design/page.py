@@ -19,6 +19,7 @@ from arlsim.design.space import PROFILE_POINTS, Choice, Range, Space
 from arlsim.errors import ArgumentError, UnreachableTargetError, warn
 from arlsim.names import Name
 from arlsim.processes.base import Process
+from arlsim.processes.normal import Normal
 from arlsim.request import Options, Request
 from arlsim.scenario import NO_CHANGE
 
@@ -67,7 +68,7 @@ def page_design(
         chart, process = optimiser.chart_and_process(chart, process)
         space = Space.parse(vary, chart, process, given) if vary is not None else None
         request = _first_request(chart, process, given, space)
-    elif vary is not None or getattr(chart, "limits", dict)() == {"limit": None}:
+    elif vary is not None or Chart.coerce("chart", chart).limits() == {"limit": None}:
         raise ArgumentError("page_design needs arl0 or arl1, or else a chart with the n and limit to evaluate")
     else:
         request = changes.parse(chart, process, given, _OWN)
@@ -166,7 +167,8 @@ def _closed_form(model: Scheme, request: Request, arl1: float | None, space: Spa
         raise UnreachableTargetError(f"no n and limit give {aim} items: a run takes more than the n of one sample")
     if isinstance(sizes, Range):
         optimiser.warn_at_edges({sizes.name: n}, [sizes])
-    if getattr(model.scenario.process, "serial", ()) and np.isnan(model.noncentrality(np.array([n + 1]))[0]):
+    process = model.scenario.process
+    if isinstance(process, Normal) and process.serial and np.isnan(model.noncentrality(np.array([n + 1]))[0]):
         warn(f"the best n, {n}, is on the edge: serial is not positive definite in larger subgroups")
     near = designs.n[designs.loss <= loss * (1 + profile.NEAR)]
     around = sizes or Range(_N, max(1, n // 4), max(n // 4 + PROFILE_POINTS, 3 * n), True)

@@ -56,13 +56,11 @@ def baseline(chart: Chart, reference: Any, data: Data, reading: Mapping[str, Any
     """``reading`` is how ``data`` were read. With ``pooled``, single items do not get a moving range."""
     import xarray as xr
 
-    member = getattr(chart, "members", [chart])[0]
     if not isinstance(reference, xr.Dataset):
-        reference, kind = _read(reference, reading), member.reducer.data
+        reference, kind = _read(reference, reading), chart.reducer.data
         if kind != "measurements":
             return Baseline(_poisson(reference, kind), reference)
-        p = getattr(member, "p", member.reducer.variables)
-        reference = estimate(reference, n=chart.n, p=p, sigma="pooled" if pooled else None)
+        reference = estimate(reference, n=chart.n, p=chart.variable_count, sigma="pooled" if pooled else None)
     if (question := results.question_of(reference))["name"] != "estimate":
         raise ArgumentError(f"reference must be data or a result of estimate, not a result of {question['name']}")
     theirs = np.ravel(reference["variable"]).tolist()

@@ -96,7 +96,7 @@ def _split(data: Any, kind: str, paths: str | None) -> list[np.ndarray]:
             "or name the column that labels the paths as subgroup"
         )
     else:
-        by_rows = paths == "rows" or (paths is None and getattr(data, "ndim", 1) == 2 and isinstance(data, np.ndarray))
+        by_rows = paths == "rows" or (paths is None and isinstance(data, np.ndarray) and data.ndim == 2)
         found = list(table.values if by_rows else table.values.T)
     return [path[~np.isnan(path)] for path in found]
 

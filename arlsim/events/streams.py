@@ -20,7 +20,7 @@ _POISSON = 1e-9
 def _parameters(process: Any) -> tuple[float, float]:
     if not isinstance(process, (Polya, Poisson)):
         raise checks.refuse("process", "an arlsim.Polya or an arlsim.Poisson", process)
-    return process.mean, getattr(process, "contagion", 0.0)
+    return process.mean, process.contagion if isinstance(process, Polya) else 0.0
 
 
 def _check_size(events: float) -> None:

@@ -16,7 +16,9 @@ from arlsim.charts.base import past_ties
 from arlsim.charts.cusum import CUSUM
 from arlsim.charts.ewma import EWMA
 from arlsim.charts.shewhart import Shewhart
+from arlsim.errors import warn
 from arlsim.processes.base import Sampling
+from arlsim.processes.polya import Polya
 from arlsim.scenario import Scenario
 from arlsim.statistics.events import Total
 
@@ -119,8 +121,15 @@ def margins(growth: Growth, shape: float, order: float) -> tuple[float, float]:
     return a, b
 
 
-def tail_index(low: Growth, high: Growth, shape: float) -> float:
-    """Moments of this order and above are infinite, if G has the gamma law of this shape."""
+def tail_index(scenario: Scenario, stream: Polya) -> float:
+    """Moments of this order and above are known to be infinite, if ``stream`` is the process after the change."""
+    if (ends := growths(scenario)) is None:
+        warn(
+            "on a Pólya stream the ARL of this chart may be infinite, and no simulation can tell: "
+            "rely on quantiles and survival, not on moments"
+        )
+        return math.inf
+    (low, high), shape = ends, 1 / stream.contagion
     index = min(
         (shape + low.thinning) / low.power if low.power else math.inf, shape / high.rate if high.rate else math.inf
     )

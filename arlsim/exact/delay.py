@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from arlsim.chains.chain import Chain, Model
+from arlsim.chains.chain import Chain, Model, QuickPrelude
 from arlsim.charts.base import Chart
 from arlsim.errors import ArgumentError, NoExactMethodError
 from arlsim.exact.lengths import ChainLength, Geometric, RunLength
@@ -91,7 +91,7 @@ def _start(chain: Chain) -> np.ndarray:
 def _follow(prelude: Sequence[Chain], weights: np.ndarray, start: int, stop: int) -> tuple[np.ndarray, Sequence[float]]:
     """The law of the state among the survivors of these samples of a prelude, and the survival after 0, 1, ..."""
     stop = min(stop, len(prelude))
-    if start < stop and hasattr(prelude, "follow"):
+    if start < stop and isinstance(prelude, QuickPrelude):
         return prelude.follow(weights, start, stop)
     survival = [1.0]
     for t in range(start, stop):

@@ -32,9 +32,9 @@ class Conditional:
     """The run length given the estimates: the mean z standard errors off, and the variance ``ratio`` times too big."""
 
     def __init__(self, scenario: Scenario, settings: Settings) -> None:
-        phase1, (process, n, p, _) = scenario.phase1, scenario.sampling
+        phase1, (_, n, p, _) = scenario.phase1, scenario.sampling
         assert phase1 is not None
-        if p > 1 or not process.gaussian or process.subgroup_covariance(n, 1) is not None:
+        if p > 1 or not scenario.sampling.independent_normal_items:
             raise NoExactMethodError("phase1 has an exact method only for one variable with independent normal items")
         if scenario.chart.costly_model:
             raise NoExactMethodError("phase1 has no exact method for these charts run jointly")

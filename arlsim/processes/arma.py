@@ -51,7 +51,7 @@ class ARMA(Process):
             raise checks.refuse("n", f"at most {MAX_COLUMNS:,} on ARMA data", sampling.n)
 
     @property
-    def ar1(self) -> float | None:
+    def ar1(self) -> float | None:  # type: ignore[override]
         """The coefficient of a pure AR(1), which is 0 for white noise; None for any other series."""
         return None if any(self.ma) or any(self.ar[1:]) else (*self.ar, 0.0)[0]
 

@@ -31,6 +31,15 @@ class Sampling(NamedTuple):
     p: int = 1
     data: str = "measurements"
 
+    @property
+    def independent_items(self) -> bool:
+        """Within a subgroup."""
+        return self.process.subgroup_covariance(self.n, self.p) is None
+
+    @property
+    def independent_normal_items(self) -> bool:
+        return self.process.gaussian and self.independent_items
+
 
 @dataclass(slots=True)
 class Regime:
@@ -54,6 +63,8 @@ class Process(Definition):
     gaussian: ClassVar[bool] = False
     # Whether they are independent only given something that is drawn once a run.
     mixed: ClassVar[bool] = False
+    # The coefficient, if the items are one normal AR(1) series that runs on across the subgroups.
+    ar1: ClassVar[float | None] = None
 
     def check(self, sampling: Sampling) -> None:
         """Refuse a subgroup size or a dimension that this process cannot supply."""
@@ -108,9 +119,14 @@ class Process(Definition):
         """The law of the standardised mean, or of the total of counts or intervals, for p = 1, if known."""
         return None
 
-    def tail_index(self, scenario: Scenario) -> float:
-        """Moments of the run length of this order and above are known to be infinite."""
-        return math.inf
+    def total_moments(self, sampling: Sampling) -> tuple[float, float]:
+        """The mean and standard deviation of a subgroup's total of counts or intervals; by default from ``law``."""
+        law = self.law(sampling)
+        if law is None or not law.discrete:
+            raise ArgumentError(f"{self!r} does not give the mean and standard deviation of its {sampling.data}")
+        values, masses = law.atoms(law.low, law.high)
+        mean = float(masses @ values)
+        return mean, math.sqrt(masses @ (values - mean) ** 2)
 
 
 def per_variable(name: str, value: float | tuple[float, ...], p: int) -> Sequence[float]:

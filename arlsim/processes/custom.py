@@ -29,8 +29,8 @@ class CustomProcess(Process, Custom):
     kind: ClassVar[str] = "custom"
     first_argument: ClassVar[str] = "the random generator"
     supplied: ClassVar[tuple[str, ...]] = ("state", "t", "n", "p")
-    # The exact methods take a process with one of these for a normal one.
-    reserved: ClassVar[tuple[str, ...]] = ("type", "ar1", "serial")
+    # Lag correlations go by the name serial, and those of a function are not known.
+    reserved: ClassVar[tuple[str, ...]] = ("type", "serial")
 
     start: Any = start_parameter()
     mean: Any = parameter(or_function(_MEANS), "In-control mean.", default=0.0, kw_only=True)

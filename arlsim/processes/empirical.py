@@ -2,7 +2,6 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-import math
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
@@ -12,7 +11,7 @@ from arlsim import checks
 from arlsim.autocorrelation import block_length
 from arlsim.definition import parameter
 from arlsim.errors import ArgumentError
-from arlsim.laws import Law
+from arlsim.laws import AtomLaw, Law
 from arlsim.plan import MAX_COLUMNS, Plan, Signal
 from arlsim.processes.base import Process, Sampling
 from arlsim.reading import Data, read_data
@@ -33,29 +32,6 @@ def _check_data(name: str, value: Any) -> Data:
     data = read_data(value)
     data.remember()
     return data
-
-
-class AtomLaw(Law):
-    """Rising ``values`` with probabilities in proportion to ``weights``."""
-
-    discrete = True
-
-    def __init__(self, values: np.ndarray, weights: np.ndarray) -> None:
-        self.values, self.masses = values, weights / weights.sum()
-        self.low, self.high = float(values[0]), float(values[-1])
-        self.width = math.sqrt(self.masses @ (values - self.masses @ values) ** 2)
-        self._below = np.r_[0.0, weights.cumsum()[:-1] / weights.sum(), 1.0]
-        self._above = np.r_[1.0, weights[::-1].cumsum()[-2::-1] / weights.sum(), 0.0]
-
-    def cdf(self, x: Any) -> Any:
-        return self._below[np.searchsorted(self.values, x, "right")]
-
-    def sf(self, x: Any) -> Any:
-        return self._above[np.searchsorted(self.values, x, "right")]
-
-    def atoms(self, low: float, high: float) -> tuple[Any, Any]:
-        inside = slice(np.searchsorted(self.values, low), np.searchsorted(self.values, high, "right"))
-        return self.values[inside], self.masses[inside]
 
 
 class _Pool:

@@ -4,7 +4,7 @@ import math
 from typing import TYPE_CHECKING, ClassVar
 
 from arlsim.definition import parameter
-from arlsim.errors import ArgumentError, warn
+from arlsim.errors import ArgumentError
 from arlsim.laws import Law
 from arlsim.plan import Plan, Signal
 from arlsim.processes.base import Sampling
@@ -67,16 +67,3 @@ class Polya(EventProcess):
             return Poisson(self.mean).draw(plan, sampling)
         params = [1 / self.contagion, self.mean * self.contagion]
         return draw_events(plan, sampling, plan.add(run_rate, params, state=[math.nan], random=True, shared=True))
-
-    def tail_index(self, scenario: Scenario) -> float:
-        from arlsim.exact import blindness
-
-        if self.independent:
-            return math.inf
-        if ends := blindness.growths(scenario):
-            return blindness.tail_index(*ends, 1 / self.contagion)
-        warn(
-            "on a Pólya stream the ARL of this chart may be infinite, and no simulation can tell: "
-            "rely on quantiles and survival, not on moments"
-        )
-        return math.inf

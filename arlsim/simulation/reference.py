@@ -37,15 +37,10 @@ class Reference:
     purpose: int
     repeats: int
 
-    @property
-    def _law_is_known(self) -> bool:
-        process, n, p, _ = self.sampling
-        return process.gaussian and process.subgroup_covariance(n, p) is None
-
     def check(self) -> None:
         _, n, p, _ = self.sampling
         df = self.phase1.degrees(n)
-        if not self._law_is_known and df != self.phase1.replace(df=None).degrees(n):
+        if not self.sampling.independent_normal_items and df != self.phase1.replace(df=None).degrees(n):
             raise ArgumentError(
                 "phase1's df can be chosen only for independent normal items; here it follows from size"
             )
@@ -57,7 +52,9 @@ class Reference:
     def __call__(self, seed: int, first: int, count: int) -> np.ndarray:
         owners, p = np.arange(first, first + count) // self.repeats, self.sampling.p
         samples = range(owners[0], owners[-1] + 1)
-        mean, covariance = (self._from_law if self._law_is_known else self._from_items)(seed, samples)
+        mean, covariance = (self._from_law if self.sampling.independent_normal_items else self._from_items)(
+            seed, samples
+        )
         (centre, sd), estimate = self.item, self.phase1.estimate
         if self.sampling.data == "intervals":
             # The mean of an interval is also its scale, so it is the only thing to estimate.

@@ -30,11 +30,6 @@ MAX_ITEMS = 5000
 _VARIANCE, _SD = functools.partial(np.var, ddof=1), functools.partial(np.std, ddof=1)
 
 
-def has_independent_normal_items(sampling: Sampling) -> bool:
-    process, n, p, _ = sampling
-    return process.gaussian and process.subgroup_covariance(n, p) is None
-
-
 @functools.lru_cache(maxsize=64)
 def _weights(sampling: Sampling) -> np.ndarray | None:
     """For correlated normal items: the variance is a sum of n - 1 squared normals with these weights."""
@@ -173,6 +168,6 @@ class Range(Dispersion):
         return plan.add(sample_range, [sampling.n], items)
 
     def law(self, sampling: Sampling, regime: Regime) -> Law | None:
-        if not has_independent_normal_items(regime.sampling):
+        if not regime.sampling.independent_normal_items:
             return None
         return range_law(sampling.n).moved(0.0, regime.factor[0])

@@ -2,11 +2,8 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
-from arlsim.errors import ArgumentError
 from arlsim.laws import Law
 from arlsim.plan import Plan, Signal
 from arlsim.processes.base import Regime, Sampling
@@ -19,16 +16,7 @@ class Total(Statistic):
     standardised = False
 
     def moments(self, sampling: Sampling) -> tuple[float, float]:
-        """From the process's ``total_moments`` if it has them, or else from the atoms of its law."""
-        process = sampling.process
-        if hasattr(process, "total_moments"):
-            return process.total_moments(sampling)
-        law = process.law(sampling)
-        if law is None or not law.discrete:
-            raise ArgumentError(f"{process!r} does not give the mean and standard deviation of its {self.data}")
-        values, masses = law.atoms(law.low, law.high)
-        mean = float(masses @ values)
-        return mean, math.sqrt(masses @ (values - mean) ** 2)
+        return sampling.process.total_moments(sampling)
 
     def reduce(self, plan: Plan, items: Signal, sampling: Sampling) -> Signal:
         return plan.linear(np.ones((1, sampling.n)), items)

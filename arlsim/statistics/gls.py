@@ -52,10 +52,10 @@ class GLS(Statistic):
 
 
 def _uncorrelated(sampling: Sampling) -> bool:
-    process, n, p, _ = sampling
+    process, n, _, _ = sampling
     if isinstance(process, Normal):
         return not any(process.serial[: n - 1])
-    return process.subgroup_covariance(n, p) is None
+    return sampling.independent_items
 
 
 def _standardised_weights(sampling: Sampling) -> np.ndarray:

@@ -14,7 +14,7 @@ import numpy as np
 from arlsim.laws import Law
 from arlsim.plan import Plan, Signal
 from arlsim.processes.base import Regime, Sampling
-from arlsim.statistics.dispersion import Dispersion, has_independent_normal_items
+from arlsim.statistics.dispersion import Dispersion
 from arlsim.statistics.laws.correlation import CorrelationLaw, FisherLaw
 from arlsim.statistics.laws.gamma import ChiSquareLaw
 from arlsim.statistics.laws.likelihood_ratio import likelihood_ratio_law, likelihood_ratio_moments
@@ -38,7 +38,7 @@ class PairStatistic(Dispersion):
     too_few = "fewer pairs always lie on a line"
 
     def law(self, sampling: Sampling, regime: Regime) -> Law | None:
-        return self.normal_law(sampling, regime) if has_independent_normal_items(regime.sampling) else None
+        return self.normal_law(sampling, regime) if regime.sampling.independent_normal_items else None
 
     def normal_law(self, sampling: Sampling, regime: Regime) -> Law | None:
         """The law under a regime of independent normal pairs."""

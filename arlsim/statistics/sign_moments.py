@@ -42,10 +42,6 @@ class Terms(NamedTuple):
     hh: Any
 
 
-def independent_items(sampling: Sampling) -> bool:
-    return sampling.process.subgroup_covariance(sampling.n, sampling.p) is None
-
-
 def item_law(process: Process) -> Law | None:
     return process.law(Sampling(process))
 
@@ -64,9 +60,9 @@ def is_symmetric(process: Process) -> bool:
 def moments(sampling: Sampling, ranked: bool) -> tuple[np.ndarray, np.ndarray]:
     """The mean vector and covariance matrix of the counts above 0, or of the signed-rank sums if ``ranked``."""
     process, n, p, _ = sampling
-    if isinstance(process, Empirical) and (subgroups := process.subgroups(n, p)) is not None:
+    if (subgroups := process.subgroups(n, p)) is not None:
         mean, covariance = _listed_subgroups(subgroups, ranked)
-    elif independent_items(sampling):
+    elif sampling.independent_items:
         terms = _terms(process, p, ranked)
         mean, covariance = n * terms.u, n * terms.uu
         if ranked:

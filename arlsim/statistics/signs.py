@@ -55,7 +55,7 @@ class SignStatistic(Statistic):
 
     def law(self, sampling: Sampling, regime: Regime) -> Law | None:
         item = sign_moments.item_law(regime.sampling.process)
-        if item is None or not sign_moments.independent_items(regime.sampling):
+        if item is None or not regime.sampling.independent_items:
             return None
         # Far out in a tail, some of scipy's laws overflow on the way to the right answer.
         with np.errstate(over="ignore"):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 import json
 import math
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
@@ -213,7 +213,7 @@ def _question(question: Any) -> str | Callable[..., Any]:
         return checks.choice(*NAMED)("question", question)
     if not callable(question):
         raise checks.refuse("question", "a function such as arlsim.arl, or its name", question)
-    if not isinstance(question, Hashable):
+    if type(question).__hash__ is None:
         # Such as a callable dataclass. Questions are looked up in tables.
         return partial(question)
     return next((name for name, function in NAMED.items() if function is question), question)

@@ -7,8 +7,7 @@ import math
 
 import numpy as np
 
-from arlsim.laws import Law
-from arlsim.processes.empirical import AtomLaw
+from arlsim.laws import AtomLaw, Law
 
 _NODES = 16
 # The integration for a shifted law takes time in proportion to n**3.
