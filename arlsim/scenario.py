@@ -124,6 +124,7 @@ class Scenario:
         if p == 1:
             return (math.copysign(1.0, direction[0]) if isinstance(direction, tuple) else 1.0,)
         vector = np.array({"axial": np.eye(p)[0], "diagonal": np.ones(p)}.get(direction, direction))
+        vector = vector / np.abs(vector).max()  # Or its square might overflow.
         return (vector / math.sqrt(vector @ np.linalg.solve(self.process.correlation(p), vector))).tolist()
 
     @property

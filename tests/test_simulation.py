@@ -145,6 +145,27 @@ def test_raw_runs_extend_each_other_and_make_up_the_arl():
     assert (result.arl, result.sdrl) == pytest.approx((long.values.mean(), long.values.std(ddof=1)), rel=1e-13)
 
 
+def test_the_burn_in_of_raw_runs_does_not_depend_on_reps():
+    for seed in range(4):
+        few, many = (
+            al.simulate(al.EWMA(0.1, 2), shift=1, change_point="steady", reps=reps, seed=seed) for reps in (2, 500)
+        )
+        np.testing.assert_array_equal(few.run_length, many.run_length[:2])
+
+
+def test_intervals_for_a_quantile_of_few_samples_cover_the_truth():
+    # P(RL <= 8) is 0.095, so the estimate is often one off.
+    truth = stats.geom(geometric(2.5)).ppf(0.1)
+    found = [al.distribution(al.Shewhart(2.5), prob=0.1, method="simulate", reps=5000, seed=s) for s in range(100)]
+    assert sum(abs(x.quantiles - truth) <= 2 * x.quantiles_error for x in found) >= 93
+
+
+@pytest.mark.parametrize("length", [1e-200, 1e200])
+def test_the_length_of_a_direction_plays_no_part(length):
+    chart = al.ChiSquare(2, 9)
+    assert al.arl(chart, shift=1, direction=[length, length]).arl == pytest.approx(1 / stats.ncx2.sf(9, 2, 1))
+
+
 def test_rtol_stops_at_the_runs_that_reps_would_give():
     result = al.arl(EWMA, shift=0.5, rtol=0.002, **SIMULATE)
     assert 0.0015 < result.arl_error / result.arl <= 0.002

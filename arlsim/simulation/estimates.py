@@ -19,6 +19,8 @@ from arlsim.simulation.runner import Runner, checkpoint
 from arlsim.simulation.summaries import Histogram, Moments
 
 _BURN_IN_DOUBLINGS = 8
+# Raw runs get their burn-in from a fixed number of runs, so that each is the same whatever ``reps`` is.
+_BURN_IN_REPS = 20_000
 
 
 @dataclass
@@ -150,7 +152,8 @@ def run_lengths(scenario: Scenario, settings: Settings) -> dict[str, Any]:
 
     values: dict[str, Any] = {}
     if isinstance(scenario.change.change_point, str):
-        values["burn_in"] = settled_sample(scenario, settings).job.change_point - 1
+        pilot = settings.replace(reps=_BURN_IN_REPS, rtol=None)
+        values["burn_in"] = settled_sample(scenario, pilot).job.change_point - 1
     job = make_job(scenario, settings, burn_in=values.get("burn_in", 0), time_from_start=True)
     if settings.rtol:
         settings = settings.replace(reps=sample(job, settings).moments.reps, rtol=None)

@@ -124,12 +124,16 @@ class Histogram:
         return self.values[np.searchsorted(totals, np.clip(ranks, 1, totals[-1]))]
 
     def quantiles(self, prob: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The error is a quarter of the distance between the order statistics two standard errors away."""
+        """The error is half the distance to the farther of the order statistics two standard errors away.
+
+        On whole numbers the two often lie unevenly, and their mean distance would cover the truth too rarely.
+        """
         count = self.counts.sum()
         ranks, reach = prob * count * (1 - 1e-15), 2 * np.sqrt(count * prob * (1 - prob))
-        lower, upper = self._ranked(ranks - reach), self._ranked(ranks + reach)
+        lower, middle, upper = (self._ranked(ranks + side * reach) for side in (-1, 0, 1))
         bounded = np.isfinite(upper) & (ranks + reach <= count)
-        return self._ranked(ranks), np.where(bounded, (upper - np.where(bounded, lower, 0)) / 4, np.inf)
+        with np.errstate(invalid="ignore"):
+            return middle, np.where(bounded, np.maximum(upper - middle, middle - lower) / 2, np.inf)
 
     def survival(self, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         count = self.counts.sum()
