@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+import contextlib
 import importlib
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
+from concurrent.futures import as_completed
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
+from joblib import effective_n_jobs
 
 from arlsim import checks
-from arlsim.errors import ArgumentError, UnknownNameError
+from arlsim.errors import ArgumentError, ArlsimError, UnknownNameError, quietly, warn
 from arlsim.files import PathLike
 from arlsim.progress import progress_bar
 from arlsim.settings import Settings
+from arlsim.sweeps.pools import Processes, WorkerDied
 from arlsim.sweeps.running import parse_shard
 from arlsim_experiments.audit import Audit, Audited, folder_at
 from arlsim_experiments.effort import Effort
@@ -76,14 +80,55 @@ def regenerate(
     if shard is not None and store is None:
         raise ArgumentError("a shard needs a store, where its cells meet those of the others")
     effort = Effort(reps, seed, settings.n_jobs, shard=None if shard is None else parse_shard(shard))
-    folder, found = None if store is None else folder_at(store), []
-    wholes = [printed(name, each.id) for name, _, each in chosen]
-    with progress_bar(settings.progress, "cells", sum(map(len, wholes))) as advance:
-        for (name, work, each), whole in zip(chosen, wholes, strict=True):
-            own = replace(effort, store=folder and folder / name / each.id)
-            if shard is None:
-                found.append(Audited(name, work, each, audited(work, each, whole, own), own))
-            elif each.long:
-                list(each.recipe(whole, own))
-            advance(len(whole))
-    return Audit(found)
+    folder = None if store is None else folder_at(store)
+    jobs = [
+        _Job(name, each.id, replace(effort, store=folder and folder / name / each.id), len(printed(name, each.id)))
+        for name, _, each in chosen
+        if shard is None or each.long
+    ]
+    # A sweep starts workers of its own, which pays only for a few long tables. Many go side by side instead.
+    width = effective_n_jobs(settings.n_jobs or -1)
+    side_by_side = width > 1 and sum(each.long for _, _, each in chosen) >= 3 * width
+    found = {}
+    with progress_bar(settings.progress, "cells", sum(job.size for job in jobs)) as advance:
+        for job, cells in _in_workers(jobs, width) if side_by_side else ((job, job.run()) for job in jobs):
+            found[job.name, job.id] = cells, job.effort
+            advance(job.size)
+    return Audit([Audited(name, work, each, *found[name, each.id]) for name, work, each in chosen if shard is None])
+
+
+@dataclass(frozen=True)
+class _Job:
+    """One table, by name, so that it can be sent to a worker."""
+
+    name: str
+    id: str
+    effort: Effort
+    size: int
+
+    def run(self) -> Any:
+        """The audited cells, or nothing in a shard."""
+        [(_, work, table)], whole = _chosen(self.name, self.id), printed(self.name, self.id)
+        if self.effort.shard is None:
+            return audited(work, table, whole, self.effort)
+        for _ in table.recipe(whole, self.effort):
+            pass
+        return None
+
+
+def _run_alone(job: _Job) -> tuple[Any, list[str]]:
+    with quietly() as heard:
+        return replace(job, effort=replace(job.effort, n_jobs=1)).run(), heard
+
+
+def _in_workers(jobs: list[_Job], width: int) -> Iterator[tuple[_Job, Any]]:
+    with contextlib.closing(Processes(width)) as pool:
+        running = {pool.submit(_run_alone, job): job for job in sorted(jobs, key=lambda job: -job.size)}
+        for future in as_completed(running):
+            try:
+                cells, heard = pool.result(future)
+            except WorkerDied:
+                raise ArlsimError("a worker was killed, perhaps for lack of memory: try fewer jobs") from None
+            for message in heard:
+                warn(message)
+            yield running[future], cells

@@ -32,7 +32,7 @@ def layout(audited: Audited) -> tuple[str, list[Block]]:
     """What all cells have in common, and the blocks."""
     table = audited.table
     labels = audited.cells[[name for name in audited.parameters if name not in table.hidden]].map(label)
-    common = _constant(labels, [name for name in labels if name not in table.across])
+    common = _constant(labels, [name for name in labels if name not in table.across or len(table.across) > 1])
     labels = labels.drop(columns=list(common))
     splits = [name for name in table.blocks if name in labels]
     parts = [part for _, part in labels.groupby(splits, sort=False)] if splits else [labels]
@@ -40,7 +40,6 @@ def layout(audited: Audited) -> tuple[str, list[Block]]:
 
 
 def _constant(labels: pd.DataFrame, names: Iterable[str]) -> dict[str, str]:
-    """The parameters that have one value wherever they apply."""
     values = {name: set(labels[name]) for name in names}
     return {name: max(found) for name, found in values.items() if len(found) == 1}
 
@@ -88,4 +87,4 @@ def beside(printed: str, value: float, error: float = 0.0) -> str:
         return f"{value:.{decimals}f} ± {error:.{decimals}f}"
     if value and not 1e-4 <= abs(value) < 1e10:
         return f"{value:.{max(decimals + math.floor(math.log10(abs(value))), 1)}e}"
-    return f"{value:.{0 if value.is_integer() and decimals <= 1 else max(decimals, 0)}f}"
+    return f"{value:.{0 if value.is_integer() and (decimals <= 1 or not half) else max(decimals, 0)}f}"

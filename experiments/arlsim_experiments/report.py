@@ -25,6 +25,7 @@ def render(tables: Sequence[Audited], pictures: Mapping[tuple[str, str], bytes])
         lstrip_blocks=True,
     )
     environment.globals.update(beside=beside, layout=layout, verdicts=VERDICTS)
+    environment.filters["number_in"] = lambda name, names: names.index(name) + 1
     sources = [_source(list(own), pictures) for _, own in itertools.groupby(tables, lambda each: each.name)]
     return environment.get_template("report.html").render(sources=sources, level=LEVEL, version=al.__version__)
 

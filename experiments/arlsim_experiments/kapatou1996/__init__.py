@@ -63,7 +63,7 @@ ERRATA = [
         "Equations 4.4.7 to 4.4.10 give signed ranks the correlation of signs, which is too low: 0.713 for 0.838 on "
         "normal data with n = 5 and rho = 0.9. The tables are right for the chart that is built on this formula, "
         "covariance='known_sign', and are regenerated with it. With the true covariance, the limit 7.417 of "
-        "Table 7.6 gives an in-control ARL of about 106, not 200. The limit that it needs stands beside each of hers.",
+        "Table 7.6 gives an in-control ARL of about 107, not 200. The limit that it needs stands beside each of hers.",
     ),
     Erratum(
         "negative_delays",

@@ -22,10 +22,11 @@ def three_charts(table: xr.Dataset, effort: Effort) -> Figure:
             curve = panel[panel.chart == chart]
             (line,) = axes.plot(curve["shift"], curve.value, label=label)
             axes.plot(curve["shift"], curve.printed.astype(float), "o", color=line.get_color(), fillstyle="none")
-        unit = "the mean" if cells.shift_scale.iloc[0] == "mean" else "one item"
-        axes.set(title=f"correlation {rho:g}", xlabel=f"shift, in standard deviations of {unit}", yscale="log")
+        axes.set(title=f"Correlation {rho:g}", yscale="log")
         axes.yaxis.set_major_formatter("{x:g}")
         axes.grid(alpha=0.3)
+    unit = "the subgroup mean" if cells.shift_scale.iloc[0] == "mean" else "one item"
+    figure.supxlabel(f"Shift, as the Mahalanobis distance of {unit}", fontsize="medium")
     panels[0].set_ylabel("ARL")
     panels[0].legend()
     return figure
