@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from arlsim.errors import NoExactMethodError, warn
+from arlsim.errors import NoExactMethodError
 from arlsim.exact import blindness, quick
 from arlsim.exact import estimates as exact
 from arlsim.processes.normal import Normal
@@ -47,10 +47,14 @@ def tail_index(scenario: Scenario) -> float:
             return blindness.tail_index(scenario, process)
         return math.inf
     normal = all(isinstance(each, Normal) and not each.serial for each in (scenario.process, process))
-    if not normal or scenario.change.drift or chart.reducer.name != "mean" or not (barrier := chart.barrier()):
+    if not normal or scenario.change.drift or chart.reducer.name != "mean" or not (barriers := chart.barriers()):
         return math.inf
     # The conditional ARL grows like a normal tail's inverse in the estimates, whose own tails are normal too.
-    growth = barrier[0] ** 2 / phase1.degrees(chart.n) + (phase1.estimate != "sd") * barrier[1] ** 2 / phase1.size
+    ways = np.array(barriers) * np.sqrt([1 / phase1.degrees(chart.n), (phase1.estimate != "sd") / phase1.size])
+    # It grows fastest in the direction of the two estimates in which the easiest way to a signal is hardest.
+    nearest = ways[np.argmin(np.hypot(*ways.T))]
+    angles = np.r_[math.atan2(nearest[1], nearest[0]), np.linspace(0, math.pi / 2, 200)]
+    growth = float((ways @ [np.cos(angles), np.sin(angles)]).min(axis=0).max()) ** 2
     return scenario.after.factor[0] ** 2 / growth * (1 - 1e-15) if growth else math.inf
 
 
@@ -62,8 +66,6 @@ def _mark_infinite(answer: Answer, index: float) -> Answer:
             answer[name], answer[f"{name}_error"] = math.inf if order < 3 or index > 2 else math.nan, 0.0
     if index <= 2 and "sdarl" in answer:
         answer["sdarl"], answer["sdarl_error"] = math.inf, 0.0
-    if 1 < index <= 2 and answer["method"] == "simulate":
-        warn("the run length has an infinite variance, so the ARL's standard error cannot be trusted; quantiles can")
     return answer
 
 
@@ -74,7 +76,7 @@ def arl(scenario: Scenario, settings: Settings) -> Answer:
     if index <= 1:
         return _mark_infinite(exact.blank(scenario), index)
     answer = either(
-        settings, lambda: exact.arl(scenario, settings, index), lambda: _simulator().arl(scenario, settings)
+        settings, lambda: exact.arl(scenario, settings, index), lambda: _simulator().arl(scenario, settings, index)
     )
     return _mark_infinite(answer, index)
 
@@ -84,7 +86,7 @@ def distribution(scenario: Scenario, settings: Settings, prob: np.ndarray, t: np
     answer = either(
         settings,
         lambda: exact.distribution(scenario, settings, prob, t, index),
-        lambda: _simulator().distribution(scenario, settings, prob, t, endless=index <= 1),
+        lambda: _simulator().distribution(scenario, settings, prob, t, index),
     )
     return _mark_infinite(answer, index)
 

@@ -58,6 +58,21 @@ def test_an_infinite_arl_is_inf_and_quantiles_still_exist(method):
     assert_within(law, 1 - 2 * stats.t.sf(3 / math.sqrt(1.1), 9), "survival", 1e-9)
 
 
+@pytest.mark.parametrize(
+    "chart", [al.CUSUM(0.5, 5, "upper"), al.CUSUM(0.5, 5, "lower", fir=0.5), al.EWMA(0.1, 2.5, "upper", reflect=0)]
+)
+def test_one_sided_charts_on_few_items_have_an_infinite_arl(chart):
+    assert al.arl(chart, phase1=al.Phase1(10)).arl == math.inf
+
+
+@pytest.mark.parametrize("chart", [al.CUSUM(0.5, 3, "upper"), al.EWMA(0.2, 2.5, "upper", reflect=-0.5)])
+@pytest.mark.parametrize(("v", "u"), [(5, 0), (4, 2), (2, 6)])
+def test_barriers_give_the_growth_of_the_exact_arl(chart, v, u):
+    growth = min(a * v + b * u for a, b in chart.barriers()) ** 2 / 2
+    assert math.log(al.arl(chart, shift=-u / v, scale=1 / v).arl) == pytest.approx(growth, abs=4)
+    assert growth > 60
+
+
 def test_an_infinite_variance_is_inf_and_a_simulation_warns():
     result = al.arl(al.Shewhart(3), phase1=al.Phase1(15))
     assert result.arl < math.inf == result.sdrl == result.sdarl

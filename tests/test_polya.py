@@ -204,9 +204,9 @@ def test_calibration_to_a_finite_arl():
 
 
 def test_simulation_warns_of_heavy_tails():
-    with pytest.warns(al.ArlsimWarning, match="standard error cannot be trusted"):
-        found = al.arl(counts(al.Shewhart, ucl=1.5), al.Polya(2, 0.3), method="simulate", reps=500, seed=1, n_jobs=1)
-    assert found.sdrl == math.inf
+    with pytest.warns(al.ArlsimWarning, match="standard error cannot be trusted") as heard:
+        found = al.arl(counts(al.Shewhart, ucl=1.5), al.Polya(2, 0.3), method="simulate", reps=20_000, seed=1)
+    assert found.sdrl == math.inf and len(heard) == 1
 
 
 def test_a_chain_too_large_for_a_mixture_is_refused():

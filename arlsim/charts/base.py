@@ -183,13 +183,13 @@ class Chart(Definition):
         walk = self.walk(sampling, regimes)
         return walk.classic_model(states) if walk else None
 
-    def barrier(self) -> tuple[float, float] | None:
-        """(a, b) if it is known that log ARL grows like (a v + b u)**2 / 2 on a normal statistic.
+    def barriers(self) -> list[tuple[float, float]]:
+        """(a, b) for each way to a signal, if log ARL is known to grow like the least (a v + b u)**2 / 2.
 
-        v stretches the limits, and u moves the statistic's mean away from them. That decides which moments are
-        finite when both are estimates.
+        The statistic is normal; v stretches the limits, and u moves its mean away from them. That decides which
+        moments are finite when both are estimates.
         """
-        return None
+        return []
 
     def behaviour(self, sampling: Sampling) -> object:
         """Equal for limits at which the chart is known to signal at the same samples; None if that is not known."""

@@ -27,8 +27,8 @@ class ChiSquare(Chart):
     limit: float | None = limit_parameter("Limit on the squared distance.")
     statistic: Any = statistic_parameter()
 
-    def barrier(self) -> tuple[float, float] | None:
-        return (math.sqrt(self.level), 0.0) if self.p == 1 else None
+    def barriers(self) -> list[tuple[float, float]]:
+        return [(math.sqrt(self.level), 0.0)] if self.p == 1 else []
 
     def first_guess(self, sampling: Sampling, arl0: float) -> float:
         from scipy.special import chdtri

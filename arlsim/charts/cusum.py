@@ -96,12 +96,13 @@ class CUSUM(Chart):
         parts = math.lcm(*(Fraction(str(x)).denominator for x in (*self.references, self.head_start)))
         return math.floor(Fraction(self.threshold) * parts)
 
-    def barrier(self) -> tuple[float, float] | None:
+    def barriers(self) -> list[tuple[float, float]]:
         k, h = min(self.allowances), self.level
-        if self.sided not in ("two", "crosier") or k == 0 or max(self.allowances) != k or self.start:
-            return None
-        # The likeliest way to the limit is j equal steps, for the best whole j.
-        return min((h + j * k) / math.sqrt(j) for j in (max(1, math.floor(h / k)), math.floor(h / k) + 1)), 0.0
+        if h >= 2000 * k or max(self.allowances) != k:
+            return []
+        # The ways to the limit are j equal steps, and more than h / k of them never help.
+        away = self.sided in ("upper", "lower")
+        return [((h + j * k) / math.sqrt(j), away * math.sqrt(j)) for j in range(1, math.floor(h / k) + 2)]
 
     def stages(self, source: Source) -> dict[str, Signal]:
         from arlsim_kernels.charts import cusum

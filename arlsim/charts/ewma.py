@@ -85,10 +85,17 @@ class EWMA(BandedChart):
         floor, ceiling = (barrier, math.inf) if has_upper else (-math.inf, barrier)
         return start + lead, start - lead, floor, ceiling
 
-    def barrier(self) -> tuple[float, float] | None:
-        if self.is_absolute or self.reflect is not None or self.fir or self.head_start:
-            return None
-        return self.level, 0.0 if all(self.sides) else math.sqrt((2 - self.lam) / self.lam)
+    def barriers(self) -> list[tuple[float, float]]:
+        may_start_outside = self.variance == "exact" and (self.fir or self.head_start or (self.reflect or 0) > 0)
+        if self.is_absolute or may_start_outside or (self.reflect is not None and self.lam < 0.001):
+            return []
+        away = 0.0 if all(self.sides) else math.sqrt((2 - self.lam) / self.lam)
+        if self.reflect is None:
+            return [(self.level, away)]
+        # The ways to the limit are j steps from the reflecting barrier, of which (1 - lam)**j is left by then.
+        left = np.r_[(1 - self.lam) ** np.arange(1, 5 / self.lam), 0.0]
+        spread = np.sqrt(1 - left**2)
+        return list(zip((self.level - self.reflect * left) / spread, away * (1 - left) / spread, strict=True))
 
     def narrowing(self, samples: Any) -> Any:
         """The factor on the width of the band at these sample numbers."""

@@ -125,8 +125,8 @@ class MEWMA(Chart):
         }
         return EWMA(self.lam, math.sqrt(self.level), **shared)
 
-    def barrier(self) -> tuple[float, float] | None:
-        return self._as_ewma().barrier() if self.p == 1 and not self.estimates else None
+    def barriers(self) -> list[tuple[float, float]]:
+        return self._as_ewma().barriers() if self.p == 1 and not self.estimates else []
 
     def stages(self, source: Source) -> dict[str, Signal]:
         from arlsim_kernels.charts.mewma import estimating, mewma

@@ -45,8 +45,8 @@ class Shewhart(BandedChart):
     def memory(self) -> float:
         return max((rule.m for rule in self.rules), default=1)
 
-    def barrier(self) -> tuple[float, float] | None:
-        return None if self.rules or self.is_absolute else (self.level, float(not all(self.sides)))
+    def barriers(self) -> list[tuple[float, float]]:
+        return [] if self.rules or self.is_absolute else [(self.level, float(not all(self.sides)))]
 
     def zones(self, centre: float, sd: float, ties: bool = True) -> list[tuple[int, int, int, float]]:
         """(r, m, side, bound) for each rule and side: a point is in the zone when side * x > bound."""

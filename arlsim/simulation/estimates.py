@@ -1,4 +1,4 @@
-"""The questions, answered by simulation."""
+"""The questions, answered by simulation. ``index`` is the order from which moments are known to be infinite."""
 
 from __future__ import annotations
 
@@ -91,20 +91,22 @@ def _common(scenario: Scenario, found: Sample) -> dict[str, Any]:
     return values
 
 
-def _warn_about(moments: Moments, capped: str = "the ARL and SDRL are only lower bounds") -> None:
+def _warn_about(moments: Moments, index: float, capped: str = "the ARL and SDRL are only lower bounds") -> None:
     if moments.capped:
         share = moments.capped / moments.reps
         warn(f"{moments.capped:,} of {moments.reps:,} runs ({share:.1%}) were capped at max_run, so {capped}")
-    elif moments.heavy_tailed:
+    elif 1 < index <= 2:
+        warn("the run length has an infinite variance, so the ARL's standard error cannot be trusted; quantiles can")
+    elif index > 2 and moments.heavy_tailed:
         warn(
             "the run lengths have so heavy a tail that their variance may be infinite: "
             "the ARL's standard error cannot be trusted, but quantiles can"
         )
 
 
-def arl(scenario: Scenario, settings: Settings) -> dict[str, Any]:
+def arl(scenario: Scenario, settings: Settings, index: float) -> dict[str, Any]:
     found = settled_sample(scenario, settings)
-    _warn_about(found.moments)
+    _warn_about(found.moments, index)
     answer = _common(scenario, found) | found.moments.tallies(found.job.tallies)
     if scenario.phase1:
         spread, error = conditional.spread(found.job, settings, found.moments.reps)
@@ -113,11 +115,11 @@ def arl(scenario: Scenario, settings: Settings) -> dict[str, Any]:
 
 
 def distribution(
-    scenario: Scenario, settings: Settings, prob: np.ndarray, t: np.ndarray, endless: bool = False
+    scenario: Scenario, settings: Settings, prob: np.ndarray, t: np.ndarray, index: float
 ) -> dict[str, Any]:
-    """If the mean is infinite (``endless``), runs are followed only as far as the answers need."""
+    """If the mean is infinite, runs are followed only as far as the answers need."""
     unit = scenario.per_sample
-    own_cap = endless and not settings.max_run
+    own_cap = index <= 1 and not settings.max_run
     if own_cap:
         settings = settings.replace(max_run=math.ceil(t.max(initial=1000 * unit)), reps=settings.reps, rtol=None)
     while True:
@@ -129,7 +131,9 @@ def distribution(
         settings = settings.replace(max_run=8 * (settings.max_run or 1))
     if not own_cap:
         _warn_about(
-            found.moments, "moments, and quantiles at the cap, are only lower bounds, and survival past it is NaN"
+            found.moments,
+            index,
+            "moments, and quantiles at the cap, are only lower bounds, and survival past it is NaN",
         )
     cap = found.job.cap - found.job.origin
     survival, survival_error = histogram.survival(t / unit)
@@ -176,5 +180,5 @@ def measure(scenario: Scenario, settings: Settings, within: float | None) -> tup
         moments = sample(job, settings).moments
     except BudgetError:
         return math.inf, 0.0
-    _warn_about(moments, "the limit is too high")
+    _warn_about(moments, math.inf, "the limit is too high")
     return moments.mean * unit, moments.mean_error * unit
