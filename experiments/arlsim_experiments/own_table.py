@@ -126,7 +126,7 @@ class _Finder:
             found = self.result.get(variable)
             if found is None or not set(found.dims) <= index.keys():
                 return default
-            return found.values[(*(index[str(dim)] for dim in found.dims), ...)].item()
+            return found.values.item(tuple(index[str(dim)] for dim in found.dims))
 
         if failure := pick("failure", ""):
             return Cell(unchecked=str(failure))
