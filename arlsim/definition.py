@@ -93,10 +93,11 @@ class Definition:
                 raise ArgumentError(f"a {cls.__name__.lower()} needs a type: one of {', '.join(cls.kinds())}")
             return cls.named(values["type"]).from_dict(values)
         values.pop("type", None)
-        if unknown := [name for name in values if name not in cls.parameters]:
-            raise cls._unknown(unknown[0])
         for name, field in cls.parameters.items():
             if field.default is dataclasses.MISSING and name not in values:
+                # A misspelling is the likelier cause. With nothing missing, the constructor judges the names.
+                if unknown := [other for other in values if other not in cls.parameters]:
+                    raise cls._unknown(unknown[0])
                 raise ArgumentError(f"{cls.__name__} needs {name}: {field.metadata['help']}")
         return cls(**values)
 
