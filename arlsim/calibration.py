@@ -29,11 +29,14 @@ _PERCENTS = (5, 10, 25, 50, 75, 90, 95)
 
 def calibrate(scenario: Scenario, target: Target, settings: Settings) -> Calibration:
     """Calibrate the scenario's chart on its in-control process; the change plays no part."""
-    if target.arl0 and target.arl0 <= scenario.per_sample and scenario.unit != "time":
-        raise UnreachableTargetError(f"no limit gives {target}: a run takes at least {scenario.per_sample}")
+    if scenario.unit != "time":
+        target = _in_whole_samples(target, scenario.per_sample)
     if target.guarantee and not scenario.phase1:
         raise ArgumentError("guarantee is about estimated parameters, so it needs phase1")
     scenario = scenario.replace(change=NO_CHANGE)
+    if settings.rtol:
+        # The error of the limit is part of that of every ARL at it, and must leave room for the rest.
+        settings = settings.replace(rtol=settings.rtol * 2 / 3)
     found = scenario.chart.calibrated(Calibrator(scenario, target, settings), scenario.sampling)
     if not target.guarantee:
         return found
@@ -44,6 +47,22 @@ def calibrate(scenario: Scenario, target: Target, settings: Settings) -> Calibra
         name = f"conditional_arl_{percent:02}"
         extras |= {name: value, f"{name}_error": math.hypot(error, found.noise * value)}
     return replace(found, extras=extras)
+
+
+def _in_whole_samples(target: Target, unit: int) -> Target:
+    """A run is a whole number of samples, each worth ``unit``. So a median between two of them goes up."""
+    if (target.arl0 and target.arl0 <= unit) or (target.horizon and target.horizon < unit):
+        raise UnreachableTargetError(f"no limit gives {target}: a run takes at least {unit}")
+    return target.replace(median=math.ceil(target.median / unit) * unit) if target.median else target
+
+
+def after_calibration(settings: Settings, calibration: Calibration) -> Settings:
+    """The settings for a question about the calibrated chart: with what the limit's error has left of ``rtol``."""
+    if not settings.rtol:
+        return settings
+    # The effect of that error is itself estimated, hence the margin.
+    used = min(1.15 * calibration.noise / settings.rtol, 0.9)
+    return settings.replace(rtol=settings.rtol * math.sqrt(1 - used**2))
 
 
 class Calibrator:
@@ -123,8 +142,7 @@ class Calibrator:
 
     def _simulated(self, build: Build, guess: float, floor: float) -> Calibration:
         """A root search on common random numbers, started from that of a small pilot."""
-        target = self.target
-        reps = self.settings.fixed_reps
+        target, reps, rtol = self.target, self.settings.fixed_reps, self.settings.rtol
         final = self.settings.replace(method="simulate", reps=reps, rtol=None)
         pilot = final.replace(reps=_PILOT_REPS, max_run=math.ceil(10 * target.as_length(target.value)))
         try:
@@ -132,16 +150,12 @@ class Calibrator:
             guess = root.solve(guess)
         except NoRootError:
             pass  # Perhaps the pilot was too coarse. The full search has the last word.
-        return self._search(
-            build,
-            self._measure(final),
-            guess,
-            floor,
-            "simulate",
-            (3.0 if target.guarantee else 0.2) / reps**0.5,
-            0.02,
-            reps,
-        )
+        while True:
+            tolerance, measure = (3.0 if target.guarantee else 0.2) / reps**0.5, self._measure(final.replace(reps=reps))
+            found = self._search(build, measure, guess, floor, "simulate", tolerance, 0.02, reps)
+            if not rtol or target.guarantee or not rtol < found.noise < math.inf:
+                return found
+            reps = math.ceil(1.1 * reps * (found.noise / rtol) ** 2)
 
     def _root(
         self, build: Build, measure: Measure, floor: float, tolerance: float, follow_error: bool = False

@@ -10,7 +10,7 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from arlsim.calibration import NEGLIGIBLE_NOISE, add_limit_error
+from arlsim.calibration import NEGLIGIBLE_NOISE, add_limit_error, after_calibration
 from arlsim.charts.base import Chart
 from arlsim.engines import Answer
 from arlsim.exact import quick
@@ -46,7 +46,7 @@ def answer_cell(
     """Put ``ask``, a function of ``engines``, to the scenario's chart or to its calibrated form."""
     if calibration is None:
         return ask(scenario, settings) | limit_variables(scenario.chart)
-    scenario = scenario.replace(chart=calibration.chart)
+    scenario, settings = scenario.replace(chart=calibration.chart), after_calibration(settings, calibration)
     answer = add_limit_error(ask(scenario, settings), ask, scenario, settings, calibration)
     return answer | limit_variables(calibration.chart, calibration)
 

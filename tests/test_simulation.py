@@ -171,7 +171,23 @@ def test_rtol_stops_at_the_runs_that_reps_would_give():
     assert 0.0015 < result.arl_error / result.arl <= 0.002
     assert al.arl(EWMA, shift=0.5, reps=int(result.reps), **SIMULATE).arl == result.arl
     found = al.calibrate(EWMA, arl0=100, rtol=0.01, **SIMULATE)
-    assert 0.007 < found.attained_error / found.attained <= 0.0101
+    assert 0.005 < found.attained_error / found.attained <= 0.01
+
+
+@pytest.mark.parametrize("chart", [al.EWMA(0.1), al.CUSUM(0.5, fir=0.5)], ids=["one pass", "root search"])
+def test_rtol_holds_with_the_error_of_a_calibrated_limit(chart):
+    result = al.arl(chart, arl0=50, shift=[0, 1], rtol=0.01, **SIMULATE)
+    assert (result.arl_error / result.arl <= 0.01).all()
+
+
+@pytest.mark.parametrize("method", ["exact", "simulate"])
+def test_targets_in_items_respect_whole_samples(method):
+    chart, options = al.Shewhart(n=5), {"unit": "items", "method": method, "seed": 1}
+    found = al.calibrate(chart, median=22, **options)
+    assert found.attained == 25
+    assert_within(found, stats.norm.isf((1 - 0.5 ** (1 / 5)) / 2), "limit", 1e-7)
+    with pytest.raises(al.UnreachableTargetError, match="a run takes at least 5"):
+        al.calibrate(chart, false_alarm=0.01, horizon=3, **options)
 
 
 def test_capped_runs_are_counted_and_flagged():

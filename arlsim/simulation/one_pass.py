@@ -162,7 +162,7 @@ def _read_off(curve: Curve, scenario: Scenario, target: Target, value: float, jo
     elif target.median:
         half = 1 / math.sqrt(curve.reps)
         lower, attained, upper = np.quantile(lengths, [0.5 - half, 0.5, 0.5 + half], method="inverted_cdf") * unit
-        attained_error = (upper - lower) / 4 if upper < job.cap * unit else math.inf
+        attained_error = max(upper - attained, attained - lower) / 2 if upper < job.cap * unit else math.inf
     else:
         attained, attained_error = attained * unit, attained_error * unit
     # Twelve digits undo the rounding of a sum on a lattice, and stay well inside the tolerance for ties.
