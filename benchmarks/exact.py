@@ -3,7 +3,8 @@
 import numpy as np
 
 import arlsim as al
-from timing import best_times, r_missing, r_times
+from peers import r_missing, r_times
+from timing import best_times
 
 SHIFTS = np.linspace(0, 3, 1000)
 R_SHIFTS = "seq(0, 3, length.out = 1000)"
