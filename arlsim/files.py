@@ -56,7 +56,7 @@ def save(dataset: xr.Dataset, path: PathLike) -> None:
     if not isinstance(dataset, xr.Dataset):
         raise FileError(f"save takes a Dataset and then a path, not a {type(dataset).__name__}")
     if Path(path).suffix.lower() == ".csv":
-        return write_csv(dataset.to_dataframe().reset_index() if dataset.dims else _one_row(dataset), path)
+        return write_csv(_flat(dataset), path)
     # Encodings kept from an earlier load would cut longer labels and round floats.
     stamped = dataset.drop_encoding().assign_attrs(format_version=FORMAT_VERSION)
     # Under a Dask client, xarray would ask its scheduler to lock the buffer in memory, which fails.
@@ -97,8 +97,19 @@ def check_version(version: int, path: PathLike) -> None:
         )
 
 
-def _one_row(dataset: xr.Dataset) -> pd.DataFrame:
-    return dataset.expand_dims("row").to_dataframe().reset_index(drop=True)
+def _flat(dataset: xr.Dataset) -> pd.DataFrame:
+    """A row for each combination of the dimensions, but a fit's matrices are not repeated for each sample."""
+    import pandas as pd
+
+    if not dataset.dims:
+        return dataset.expand_dims("row").to_dataframe().reset_index(drop=True)
+    along = [name for name, x in dataset.data_vars.items() if "sample" in x.dims]
+    if not along or dataset[along].sizes == dataset.sizes:
+        return dataset.to_dataframe().reset_index()
+    parts = [_flat(part).astype(object) for part in (dataset.drop_dims("sample"), dataset[along])]
+    names = list(dict.fromkeys(name for part in parts for name in part))
+    # Filled with NaN, whole numbers would turn into floats.
+    return pd.concat(part.reindex(columns=names, fill_value="") for part in parts)
 
 
 def _as_text(cell: Any) -> Any:

@@ -82,6 +82,8 @@ def _only(result: xr.Dataset, name: str) -> Any:
 def describe(result: xr.Dataset) -> str:
     """One line that says which chart watched which process."""
     question = question_of(result)
+    if question["name"] == "compare":
+        question["chart"] = None
     try:
         chart, process = (
             repr(kind.from_dict(question[part])) if question[part] else f"each {part}"

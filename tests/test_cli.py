@@ -6,6 +6,8 @@ import signal
 import subprocess
 import sys
 
+import numpy as np
+import pandas as pd
 import pytest
 
 import arlsim as al
@@ -38,6 +40,35 @@ def test_json_is_strict_and_warnings_are_one_line(capsys):
     assert err.splitlines()[-1].startswith("arlsim: warning:")
 
 
+def test_one_wide_row_is_printed_down_the_page(tmp_path, capsys):
+    command = "calibrate shewhart --n 5 --arl0 370 --phase1-size 25 --guarantee 0.9 --plot"
+    assert main([*command.split(), str(tmp_path / "a.png")]) == 0
+    out, err = capsys.readouterr()
+    assert err == "" and max(map(len, out.splitlines())) <= 80
+    assert any(line.split()[:1] == ["conditional_arl_10"] and "370.0" in line for line in out.splitlines())
+
+
+def test_a_table_says_what_it_is_about(capsys):
+    assert main(["compare", "shewhart", "ewma", "--arl0", "100", "--shift", "1"]) == 0
+    assert capsys.readouterr().out.startswith("each chart on Normal()")
+    assert main(["distribution", "shewhart", "--limit", "3", "--shift", "1", "--prob", "0.5"]) == 0
+    assert capsys.readouterr().out.startswith("Shewhart(limit=3.0) on Normal(), shift = 1, prob = 0.5\n")
+
+
+@pytest.mark.parametrize("question", [al.arl, al.calibrate])
+def test_a_picture_without_its_variables_is_refused(question, tmp_path):
+    with pytest.raises(al.ArgumentError, match="left out"):
+        al.plot(question(al.Shewhart(), arl0=100)[["method"]], tmp_path / "a.png")
+
+
+def test_the_export_of_a_fit_has_each_sample_once(tmp_path):
+    fit = al.estimate(np.random.default_rng(1).normal(size=(40, 3)), p=3)
+    al.save(fit, tmp_path / "fit.csv")
+    table = pd.read_csv(tmp_path / "fit.csv")
+    assert table["t2"].dropna().tolist() == pytest.approx(fit["t2"].values, rel=1e-12)
+    assert table["corr"].dropna().tolist() == pytest.approx(fit["corr"].values.ravel(), rel=1e-12)
+
+
 @pytest.mark.parametrize("question", ["arl", "distribution --t 1,9", "simulate", "calibrate --arl0 20"])
 def test_plots(question, tmp_path):
     name, *own = question.split()
@@ -53,6 +84,7 @@ def test_plots(question, tmp_path):
         ("arl ewma --limit -3", "limit must be"),
         ("arl ewma", "no limit"),
         ("arl ewma --limt 3", "--limit"),
+        ("arl --lam 0.1 ewma", "name the chart before --lam"),
         ("arl emwa", "did you mean 'ewma'"),
         ("arl ewma --limit 3 --df 5", "--process student_t"),
         ("arl ewma --limit 3 --process student-t", "needs df"),

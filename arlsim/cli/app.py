@@ -13,4 +13,5 @@ def app() -> None:
     \b
     arlsim arl ewma --lam 0.1 --limit 2.814 --shift 0,0.5,1
     arlsim calibrate mewma --p 4 --lam 0.1 --arl0 200
+    arlsim arl ewma --help
     """

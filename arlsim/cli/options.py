@@ -11,6 +11,8 @@ from typing import Any
 import click
 
 from arlsim.charts.base import Chart
+from arlsim.cli.output import OUTPUT_OPTIONS
+from arlsim.cli.sections import SectionedCommand, Sections
 from arlsim.errors import ArgumentError
 from arlsim.processes.base import Process
 from arlsim.processes.empirical import Empirical
@@ -78,7 +80,7 @@ def take_reading(values: dict[str, Any], prefix: str) -> dict[str, Any]:
     return inherited | {name: values.pop(prefix + name) for name in Reading.parameters if prefix + name in values}
 
 
-def process_options(taken: Collection[str], with_after: bool) -> list[click.Option]:
+def _process_sections(taken: Collection[str], with_after: bool) -> Sections:
     kinds = {name: kind for name, kind in Process.kinds().items() if kind.on_command_line}
     users: dict[str, list[str]] = {}
     for kind, process in kinds.items():
@@ -91,27 +93,34 @@ def process_options(taken: Collection[str], with_after: bool) -> list[click.Opti
         options.append(option(f"process_{name}", help, *([] if name in taken else [name]), is_flag=is_flag))
         if with_after:
             options.append(option(f"after_{name}", help, is_flag=is_flag, hidden=True))
-    return [
-        *options,
+    bootstrap = [
         click.Option(["--data"], metavar="FILE", help="The process is a bootstrap of this CSV, TSV or xlsx file."),
         _declared("data_block", Empirical.parameters["block"], *([] if "block" in taken else ["block"])),
         *reading_options("data_", {*taken, *users}, hidden="columns" in taken),
     ]
+    return {"The process": options, "Your data as the process": bootstrap}
 
 
-def shared_options(names: Collection[str]) -> list[click.Option]:
+def shared_sections(names: Collection[str], taken: Collection[str] = ()) -> Sections:
+    """The options with these names, and those of the process and the output. ``taken`` are a command's own."""
     special = {
         "after": option("after", "The out-of-control process; set its parameters like --after-mean."),
         "n_jobs": _declared("n_jobs", Settings.parameters["n_jobs"], "jobs"),
         "progress": click.Option(["--progress/--no-progress"], default=True, help="Show a bar on a terminal."),
     }
-    fields = Change.parameters | Target.parameters | Settings.parameters
-    options = [special.get(name) or _declared(name, field) for name, field in fields.items() if name in names]
-    if "unit" in names:
-        options.append(option("unit", "Count run lengths in samples, items or time.  [default: samples]"))
-    if "phase1" in names:
-        options += [_declared(f"phase1_{name}", field) for name, field in Phase1.parameters.items()]
-    return options
+    change, target, settings = (
+        [special.get(name) or _declared(name, field) for name, field in part.parameters.items() if name in names]
+        for part in (Change, Target, Settings)
+    )
+    unit = option("unit", "Count run lengths in samples, items or time.  [default: samples]")
+    return {
+        "The change": change,
+        "Calibration": target,
+        **_process_sections({*names, *taken}, "after" in names),
+        "Estimated parameters": [_declared(f"phase1_{name}", field) for name, field in Phase1.parameters.items()],
+        "Method": settings,
+        "Output": [unit, *OUTPUT_OPTIONS],
+    }
 
 
 def _take(values: dict[str, Any], prefix: str) -> dict[str, Any]:
@@ -159,7 +168,7 @@ class ChartCommands(click.Group):
     """A question, with a subcommand for each kind of chart.
 
     ``run(chart, process, options)`` does the work. ``shared`` names the shared options that it takes, and
-    ``own`` are further options and arguments. Only options that were given are passed on.
+    ``own`` are further options and arguments. Only options that were given are passed on, those of the output too.
     """
 
     def __init__(
@@ -170,8 +179,19 @@ class ChartCommands(click.Group):
         shared: Collection[str],
         own: Sequence[click.Parameter] = (),
     ) -> None:
-        super().__init__(name, help=help, subcommand_metavar="CHART [OPTIONS]")
+        super().__init__(name, help=help, options_metavar="", subcommand_metavar="CHART [OPTIONS]")
         self.run, self.shared, self.own = run, shared, own
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        if args and args[0].startswith("-") and args[0] not in ctx.help_option_names:
+            raise ArgumentError(f"name the chart before {args[0]}: one of {', '.join(self.list_commands(ctx))}")
+        return super().parse_args(ctx, args)
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Charts"):
+            formatter.write_text(", ".join(self.list_commands(ctx)))
+        formatter.write_paragraph()
+        formatter.write_text(f"'{ctx.command_path} CHART --help' describes a chart, and lists the options.")
 
     def list_commands(self, ctx: click.Context) -> list[str]:
         return [kind.replace("_", "-") for kind in self._kinds()]
@@ -184,12 +204,15 @@ class ChartCommands(click.Group):
         kind = Chart.named(cmd_name)
         if not kind.on_command_line:
             raise ArgumentError(f"a {kind.__name__} chart is made in Python or in a study file, not from options")
-        declared = [_declared(name, field) for name, field in kind.parameters.items()]
-        taken = {*kind.parameters, *self.shared, *(str(parameter.name) for parameter in self.own)}
-        params = [*declared, *shared_options(self.shared), *process_options(taken, "after" in self.shared), *self.own]
+        taken = {*kind.parameters, *(str(parameter.name) for parameter in self.own)}
+        sections = {
+            "The chart": [_declared(name, field) for name, field in kind.parameters.items()],
+            f"Options of {self.name}": self.own,
+            **shared_sections(self.shared, taken),
+        }
 
         def callback(**values: Any) -> int | None:
             return self.run(*_build(kind, {name: x for name, x in values.items() if x is not None and x != ()}))
 
-        help = inspect.getdoc(kind) or ""
-        return click.Command(cmd_name, params=params, callback=callback, help=help.replace("``", ""))
+        about = (inspect.getdoc(kind) or "").replace("``", "")
+        return SectionedCommand(cmd_name, sections, callback=callback, help=f"{self.help}\n\n{kind.__name__}: {about}")

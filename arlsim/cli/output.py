@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -25,6 +25,8 @@ OUTPUT_OPTIONS = (
 )
 _SUFFIXES = (".h5", ".hdf5", ".nc", ".csv")
 _MAX_ROWS = 200
+# Fixed, so that a command prints the same on a terminal and into a file.
+_MAX_WIDTH = 100
 
 
 @dataclass(frozen=True)
@@ -84,36 +86,48 @@ def format_estimate(value: Any, error: float = 0.0) -> str:
     )
 
 
-def print_tables(result: xr.Dataset) -> None:
-    """One table for each set of dimensions. An estimate and its error share a column."""
+def print_columns(columns: Mapping[Any, Sequence[str]]) -> None:
+    """A table after an empty line. A single row that is too wide is printed down the page."""
     from rich import box
     from rich.console import Console
     from rich.table import Table
 
+    table, rows = Table(box=box.SIMPLE_HEAD, show_edge=False), list(zip(*columns.values(), strict=True))
+    if len(rows) == 1 and sum(max(len(str(name)), len(cell)) + 3 for name, (cell,) in columns.items()) > _MAX_WIDTH:
+        table.show_header, rows = False, [(str(name), cell) for name, (cell,) in columns.items()]
+    else:
+        for heading in columns:
+            table.add_column(str(heading), justify="right")
+    for row in rows:
+        table.add_row(*row)
+    click.echo()
     # A number that was folded or cut to fit the terminal could be misread.
-    console = Console(markup=False, highlight=False, emoji=False, width=10_000)
+    Console(markup=False, highlight=False, emoji=False, width=10_000).print(table)
+
+
+def print_tables(result: xr.Dataset) -> None:
+    """One table for each set of dimensions. An estimate and its error share a column."""
     simulated = "rep" in result.dims or ("reps" in result and bool((result["reps"] > 0).any()))
     seed = f", seed {result.attrs['seed']}" if simulated and "seed" in result.attrs else ""
-    console.print(results.describe(result) + seed)
+    fixed = "".join(f", {name} = {format_estimate(x.item())}" for name, x in result.coords.items() if not x.dims)
+    click.echo(results.describe(result) + fixed + seed)
+    hidden = {f"{name}_error" for name in result.data_vars}
+    # A limit that the chart does not have is NaN.
+    hidden |= {name for name in ("limit", "lcl", "ucl") if name in result.data_vars and result[name].isnull().all()}
+    if "method" in result and bool(result["method"].isin(["exact", "markov"]).all()) and not simulated:
+        hidden |= {"reps", "capped"}
     groups: dict[tuple, list[str]] = {}
     for name in map(str, result.data_vars):
-        if name.removesuffix("_error") not in result or not name.endswith("_error"):
+        if name not in hidden:
             groups.setdefault(result[name].dims, []).append(name)
     for dims, names in groups.items():
         shape = [result.sizes[dim] for dim in dims]
         labels = [str(name) for name, coord in result.coords.items() if coord.dims and name not in dims]
         names = [name for name in labels if set(result[name].dims) <= set(dims)] + names
-        table = Table(box=box.SIMPLE_HEAD, show_edge=False)
-        for heading in (*dims, *names):
-            table.add_column(str(heading), justify="right")
         shown = np.unravel_index(np.arange(min(math.prod(shape), _MAX_ROWS)), shape) if dims else ()
-        columns = [_column(result, name, dict(zip(dims, shown, strict=True))) for name in (*dims, *names)]
-        for row in zip(*columns, strict=True):
-            table.add_row(*row)
-        console.print()
-        console.print(table)
+        print_columns({name: _column(result, name, dict(zip(dims, shown, strict=True))) for name in (*dims, *names)})
         if math.prod(shape) > _MAX_ROWS:
-            console.print(f"... the first {_MAX_ROWS} of {math.prod(shape):,} rows; --json and -o give them all")
+            click.echo(f"... the first {_MAX_ROWS} of {math.prod(shape):,} rows; --json and -o give them all")
 
 
 def _column(result: xr.Dataset, name: str, rows: dict[Any, np.ndarray]) -> list[str]:

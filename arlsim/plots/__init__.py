@@ -36,7 +36,10 @@ def plot(result: xr.Dataset, path: PathLike | None = None) -> Figure:
     # Labels come from users, and a dollar sign in one is not mathematics.
     with matplotlib.rc_context({"text.parse_math": False, "axes.grid": True, "grid.alpha": 0.3}):
         figure = Figure(figsize=(7.5, 4.5), layout="constrained")
-        importlib.import_module(f"{__name__}.{question}").draw(result, figure)
+        try:
+            importlib.import_module(f"{__name__}.{question}").draw(result, figure)
+        except KeyError as error:
+            raise ArgumentError(f"the picture of {question} needs variables that were left out: {error}") from error
         if path is not None:
             suffix = picture_format(path)
             with replacing(Path(path)) as temporary:

@@ -42,11 +42,21 @@ def log_scale(axis: Any) -> None:
     axis.set_minor_formatter(ticker.LogFormatter(labelOnlyBase=False))
 
 
+def _point(axes: Axes, value: float, error: float, label: str) -> None:
+    """One estimate. The axis keeps some height, or it would show the last digits of an exact value alone."""
+    if np.isfinite(value):
+        bar = 2 * error if np.isfinite(error) else 0.0
+        reach = max(2 * bar, 0.01 * abs(value)) or 1.0
+        axes.errorbar([0], [value], [bar], fmt="o", markersize=4)
+        axes.set(ylim=(value - reach, value + reach))
+    axes.set(xticks=[], xlabel=f"{value:.6g}", ylabel=label)
+
+
 def curves(axes: Axes, result: xr.Dataset, name: str, along: str | None = None, label: str | None = None) -> None:
     """A variable with bars of two errors, along a dimension (by default its longest), a curve for each other."""
     values = result[name]
     if not values.dims:
-        values, along = values.expand_dims({" ": [name]}), " "
+        return _point(axes, float(values), float(result.get(f"{name}_error", 0.0)), label or name)
     along = along if along and along in values.dims else str(max(values.dims, key=lambda dim: values.sizes[dim]))
     errors = result.get(f"{name}_error", xr.zeros_like(values)).broadcast_like(values)
     x = values[along].values

@@ -12,7 +12,7 @@ from arlsim import files, results
 from arlsim.charts.base import Chart
 from arlsim.cli.app import app
 from arlsim.cli.options import ChartCommands, option, reading_options, take_reading
-from arlsim.cli.output import OUTPUT_OPTIONS, Output, format_estimate
+from arlsim.cli.output import OUTPUT_OPTIONS, Output, format_estimate, print_columns
 from arlsim.errors import ArgumentError, warn
 from arlsim.processes.base import Process
 from arlsim.processes.normal import Normal
@@ -27,18 +27,11 @@ _MAX_LINES = 30
 
 
 def _print_columns(columns: dict[Any, Any]) -> None:
-    from rich import box
-    from rich.console import Console
-    from rich.table import Table
+    def text(cell: Any) -> str:
+        return f"{cell:.6g}" if isinstance(cell, float) else str(cell)
 
-    table, count = Table(box=box.SIMPLE_HEAD, show_edge=False), len(next(iter(columns.values())))
-    for heading in columns:
-        table.add_column(heading, justify="right")
-    for row in zip(*(values[:_MAX_LINES] for values in columns.values()), strict=True):
-        table.add_row(*(f"{cell:.6g}" if isinstance(cell, float) else str(cell) for cell in row))
-    click.echo()
-    Console(markup=False, highlight=False, emoji=False, width=10_000).print(table)
-    if count > _MAX_LINES:
+    print_columns({heading: list(map(text, values[:_MAX_LINES])) for heading, values in columns.items()})
+    if (count := len(next(iter(columns.values())))) > _MAX_LINES:
         click.echo(f"... the first {_MAX_LINES} of {count:,}; --json and -o give them all")
 
 
@@ -95,7 +88,7 @@ def _monitor(chart: Chart, process: Process, options: dict[str, Any]) -> None:
 app.add_command(
     ChartCommands(
         "monitor",
-        "Run a chart over the data in a CSV, TSV or xlsx FILE, and report its signals.",
+        "Run a chart over your data, and report its signals. FILE is CSV, TSV or xlsx.",
         _monitor,
         CALIBRATE_OPTIONS,
         (
@@ -109,7 +102,6 @@ app.add_command(
             ),
             *reading_options("reference_", hidden=True),
             option("alpha", "Give Šidák intervals for the means, with joint coverage 1 - alpha."),
-            *OUTPUT_OPTIONS,
         ),
     )
 )
@@ -146,7 +138,7 @@ def _estimate(**given: Any) -> None:
 app.add_command(
     click.Command(
         "estimate",
-        help="Phase I: estimate the in-control process from the data in a CSV, TSV or xlsx FILE.",
+        help="Phase I: estimate the in-control process from your data. FILE is CSV, TSV or xlsx.",
         callback=_estimate,
         params=[
             click.Argument(["file"]),

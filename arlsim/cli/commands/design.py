@@ -9,8 +9,9 @@ import arlsim
 from arlsim.charts.base import Chart
 from arlsim.cli.app import app
 from arlsim.cli.commands.questions import add_question
-from arlsim.cli.options import build_process, option, parse_value, process_options, shared_options
-from arlsim.cli.output import OUTPUT_OPTIONS, Output
+from arlsim.cli.options import build_process, option, parse_value, shared_sections
+from arlsim.cli.output import Output
+from arlsim.cli.sections import SectionedCommand
 from arlsim.errors import ArgumentError
 from arlsim.request import OPTION_NAMES
 
@@ -41,7 +42,7 @@ _WEIGHTS = option("weights", "Of the shifts in the mean ARL; a row for each dire
 add_question("optimize", "The constants that minimise the ARL after a shift.", _vary("What to optimise."), _WEIGHTS)
 add_question(
     "page_design",
-    "Page's scheme: the best sample size and limit, counted in items.",
+    "Page's best sample size and limit, counted in items.",
     option("arl1", "Maximise the in-control ARL at this out-of-control ARL, instead of the reverse."),
     option("approximation", "'sankaran' approximates the power as the printed tables did."),
     _vary("Restrict n, or optimise further constants."),
@@ -64,15 +65,6 @@ def _chart(text: str) -> Chart:
     return kind.from_dict({name: {"true": True, "false": False}.get(str(x).lower(), x) for name, x in values.items()})
 
 
-@app.command(
-    params=[
-        click.Argument(["charts"], nargs=-1, required=True),
-        _WEIGHTS,
-        *shared_options(OPTION_NAMES),
-        *process_options(OPTION_NAMES, with_after=True),
-        *OUTPUT_OPTIONS,
-    ]
-)
 def compare(charts: tuple[str, ...], **values: Any) -> None:
     """ARLs of several charts at the same rate of false alarms.
 
@@ -84,3 +76,9 @@ def compare(charts: tuple[str, ...], **values: Any) -> None:
     process, options = build_process({name: x for name, x in values.items() if x is not None and x != ()})
     output = Output.take(options)
     output.emit(arlsim.compare([_chart(text) for text in charts], process, **options))
+
+
+_SECTIONS = {"Options of compare": [click.Argument(["charts"], nargs=-1, required=True), _WEIGHTS]}
+app.add_command(
+    SectionedCommand("compare", {**_SECTIONS, **shared_sections(OPTION_NAMES)}, callback=compare, help=compare.__doc__)
+)

@@ -12,7 +12,7 @@ from arlsim.cli.options import option, reading_options, take_reading
 from arlsim.cli.output import OUTPUT_OPTIONS, Output
 from arlsim.reading import read_data
 
-fit = click.Group("fit", help="Fit a Pólya or negative binomial process to the events in a CSV, TSV or xlsx FILE.")
+fit = click.Group("fit", help="Fit a Pólya or negative binomial process to events. FILE is CSV, TSV or xlsx.")
 app.add_command(fit)
 
 

@@ -12,7 +12,7 @@ from arlsim.cli.options import option, reading_options, take_reading
 from arlsim.cli.output import OUTPUT_OPTIONS, Output
 from arlsim.reading import read_data
 
-group = click.Group("intervention", help="Analyse a series in a CSV, TSV or xlsx FILE that changes at a known time.")
+group = click.Group("intervention", help="Analyse a series that changes at a known time. FILE is CSV, TSV or xlsx.")
 app.add_command(group)
 
 

@@ -9,7 +9,7 @@ import arlsim
 from arlsim.charts.base import Chart
 from arlsim.cli.app import app
 from arlsim.cli.options import ChartCommands, option
-from arlsim.cli.output import OUTPUT_OPTIONS, Output
+from arlsim.cli.output import Output
 from arlsim.processes.base import Process
 from arlsim.request import CALIBRATE_OPTIONS, OPTION_NAMES
 
@@ -21,7 +21,7 @@ def add_question(name: str, help: str, *own: click.Parameter, shared: Collection
         output = Output.take(options)
         output.emit(getattr(arlsim, name)(chart, process, **options))
 
-    app.add_command(ChartCommands(name.replace("_", "-"), help, run, shared, (*own, *OUTPUT_OPTIONS)))
+    app.add_command(ChartCommands(name.replace("_", "-"), help, run, shared, own))
 
 
 add_question("arl", "Average run length of a chart, and its standard deviation.")

@@ -97,7 +97,7 @@ def merge(store: str, partial: bool) -> int:
 @click.option("--select", multiple=True, metavar="NAME=VALUES", help="Keep only these labels, such as lam=0.1,0.2.")
 @click.option("--variables", metavar="NAMES", help="Keep only these variables, with their errors.")
 def show(file: str, select: tuple[str, ...], variables: str | None, **options: Any) -> None:
-    """Print, plot or export any result, or a sweep as far as it has come."""
+    """Print, plot or export a saved result. A sweep is shown as far as it has come."""
     output = Output.take(options)
     result = _current(file)
     for selection in select:
@@ -153,8 +153,8 @@ def _selected(result: xr.Dataset, selection: str) -> xr.Dataset:
 @click.option("-o", "--output", metavar="FILE", help="Write the script here instead of printing it.")
 def sbatch(study: str, store: str | None, shards: Any, jobs: Any, time: str, extra: Any, output: str | None) -> None:
     """Write the script that runs a study as a SLURM job array."""
-    from arlsim.sweeps.running import MAX_SHARDS
     from arlsim.sweeps.sbatch import script
+    from arlsim.sweeps.shards import MAX_SHARDS
     from arlsim.sweeps.stopping import seconds
 
     _, how = _read(study, {"store": store})
