@@ -29,7 +29,6 @@ class CUSUM(Chart):
     """
 
     kind: ClassVar[str] = "cusum"
-    always_shown: ClassVar[tuple[str, ...]] = ("k",)
 
     k: Any = parameter(
         checks.one_or_several(checks.finite), "Allowance, or reference value(s) of a raw statistic.", default=None
