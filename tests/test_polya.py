@@ -217,5 +217,7 @@ def test_a_chain_too_large_for_a_mixture_is_refused():
 def test_changes_that_make_no_sense():
     with pytest.raises(al.ArgumentError, match="no steady state"):
         al.arl(BOTH, al.Polya(4, 0.1), change_point="steady")
+    with pytest.raises(al.ArgumentError, match="phase1 does not go"):
+        al.arl(BOTH, al.Polya(4, 0.1), phase1=al.Phase1(30))
     with pytest.raises(al.ArgumentError, match="after needs contagion = 0.1"):
         al.arl(BOTH, al.Polya(4, 0.1), after=al.Polya(4, 0.2), change_point=5)

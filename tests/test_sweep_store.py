@@ -143,7 +143,7 @@ def test_an_edited_class_does_not_get_the_old_cells(store, swept):
                 return super().band(sampling, factor * level)
 
         over = {"chart": [Wide(1)]} if swept else {"shift": [0]}
-        return al.sweep(al.arl, Wide(1), over=over, change_point=2, store=store, n_jobs=1).arl.item()
+        return al.sweep(al.arl, Wide(1), over=over, store=store, n_jobs=1).arl.item()
 
     assert widened(3) == widened(3) == pytest.approx(370.398, abs=1e-3)
     if swept:
@@ -151,6 +151,20 @@ def test_an_edited_class_does_not_get_the_old_cells(store, swept):
     else:
         with pytest.raises(al.FileError, match="chart.class.hash is"):
             widened(2)
+
+
+def test_an_edited_member_of_a_joint_chart_is_refused(store):
+    def sweep_with(factor):
+        class Wide(al.Shewhart):
+            def lines(self, sampling):
+                return [(slope / factor, base) for slope, base in super().lines(sampling)]
+
+        chart = al.Joint(Wide(1), al.CUSUM(0.5, 4))
+        al.sweep(al.arl, chart, over={"shift": [1]}, method="simulate", reps=100, store=store, n_jobs=1)
+
+    sweep_with(3)
+    with pytest.raises(al.FileError, match="different study"):
+        sweep_with(2)
 
 
 def test_a_mistaken_study_leaves_no_store_behind(store):

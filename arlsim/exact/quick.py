@@ -32,7 +32,8 @@ def _solve(scenario: Scenario, settings: Settings, shifts: Any, scales: Any) -> 
     chart, process, change = scenario.chart, scenario.process, scenario.change
     if settings.method not in ("auto", "exact") or type(process) is not Normal or scenario.phase1:
         return None
-    if change.change_point != 1 or change.after or change.drift:
+    # A user's subclass may have changed what the shortcuts take for granted.
+    if change.change_point != 1 or change.after or change.drift or not type(chart).__module__.startswith("arlsim."):
         return None
     if process.serial and (scenario.sampling.p > 1 or chart.reducer.name != "mean"):
         return None

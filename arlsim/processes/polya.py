@@ -37,6 +37,11 @@ class Polya(EventProcess):
 
     def check_scenario(self, scenario: Scenario) -> None:
         point, after = scenario.change.change_point, scenario.change.after
+        if scenario.phase1 and not self.independent:
+            raise ArgumentError(
+                "phase1 does not go with a Pólya stream: reference data from the run's own path would estimate its "
+                "own rate. Give Poisson at the rate of interest"
+            )
         if self.independent or point == 1:
             return
         if point == "steady":

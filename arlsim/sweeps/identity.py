@@ -28,7 +28,8 @@ def canonical(value: Any, code: bool = False) -> Any:
     if isinstance(value, Definition):
         plain = {name for name, field in value.parameters.items() if _is_default(getattr(value, name), field.default)}
         form = {name: canonical(item) for name, item in value.to_dict().items() if name not in plain}
-        return form | {"class": own} if code and (own := _own_class(type(value))) else form
+        own = [found for kind in _classes(value) if (found := _own_class(kind))] if code else []
+        return form | {"class": own[0] if len(own) == 1 else own} if own else form
     if isinstance(value, Mapping):
         return {str(name): canonical(item, code) for name, item in value.items()}
     if isinstance(value, (list, tuple, range)):
@@ -36,6 +37,15 @@ def canonical(value: Any, code: bool = False) -> Any:
     if isinstance(value, Recorded):
         return value.to_dict()
     return {"name": name_of(value), "hash": fingerprint(value)}
+
+
+def _classes(value: Any) -> Iterator[type]:
+    """Of a definition and of those inside it, such as the members of a joint chart."""
+    if isinstance(value, Definition):
+        yield type(value)
+        value = tuple(getattr(value, name) for name in value.parameters)
+    for item in value if isinstance(value, tuple) else ():
+        yield from _classes(item)
 
 
 def _own_class(kind: type) -> dict[str, str] | None:
