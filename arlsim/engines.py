@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
 
-from arlsim.errors import NoExactMethodError
+from arlsim.errors import DivergenceError, NoExactMethodError, warn
 from arlsim.exact import blindness, quick
 from arlsim.exact import estimates as exact
 from arlsim.processes.normal import Normal
@@ -19,6 +20,9 @@ from arlsim.settings import Settings
 # The variables of one cell of a result, by name.
 Answer = dict[str, Any]
 Result = TypeVar("Result")
+
+# Under phase1, a moment within this factor of the tail index is carried by conditional ARLs that overflow.
+_OVERFLOW = 1.04
 
 
 def either(settings: Settings, exactly: Callable[[], Result], simulated: Callable[[], Result]) -> Result:
@@ -58,6 +62,21 @@ def tail_index(scenario: Scenario) -> float:
     return scenario.after.factor[0] ** 2 / growth * (1 - 1e-15) if growth else math.inf
 
 
+def _exactly(answer: Callable[[float], Answer], scenario: Scenario, index: float) -> Answer:
+    """The exact answer at this tail index. Under phase1, a moment that is too large to compute is NaN."""
+    if not scenario.phase1:
+        return answer(index)
+    try:
+        found = answer(index / _OVERFLOW)
+    except DivergenceError:
+        found = answer(1.0)
+    for order, name in enumerate(exact.MOMENTS, 1):
+        if order < index and math.isnan(found.get(name, 0.0)) and found["sdrl"] != 0:
+            warn(f"with so few Phase I data, {name} is infinite or too nearly so to compute: it is given as NaN")
+            break
+    return found
+
+
 def _mark_infinite(answer: Answer, index: float) -> Answer:
     if index > 4:
         return answer
@@ -76,7 +95,9 @@ def arl(scenario: Scenario, settings: Settings) -> Answer:
     if index <= 1:
         return _mark_infinite(exact.blank(scenario), index)
     answer = either(
-        settings, lambda: exact.arl(scenario, settings, index), lambda: _simulator().arl(scenario, settings, index)
+        settings,
+        lambda: _exactly(partial(exact.arl, scenario, settings), scenario, index),
+        lambda: _simulator().arl(scenario, settings, index),
     )
     return _mark_infinite(answer, index)
 
@@ -85,7 +106,7 @@ def distribution(scenario: Scenario, settings: Settings, prob: np.ndarray, t: np
     index = tail_index(scenario)
     answer = either(
         settings,
-        lambda: exact.distribution(scenario, settings, prob, t, index),
+        lambda: _exactly(partial(exact.distribution, scenario, settings, prob, t), scenario, index),
         lambda: _simulator().distribution(scenario, settings, prob, t, index),
     )
     return _mark_infinite(answer, index)

@@ -35,6 +35,10 @@ class NoExactMethodError(ArlsimError):
     """The question has no exact answer here, or its chain is past the stated size."""
 
 
+class DivergenceError(ArlsimError):
+    """A moment is infinite, or is carried by run lengths too long for floating point. No simulation would help."""
+
+
 class UnreachableTargetError(ArlsimError):
     """No limit gives the wanted in-control behaviour."""
 

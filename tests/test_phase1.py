@@ -73,6 +73,21 @@ def test_barriers_give_the_growth_of_the_exact_arl(chart, v, u):
     assert growth > 60
 
 
+def test_a_moment_that_is_only_just_finite_is_not_guessed():
+    chart = al.Shewhart(3)
+    # By adaptive quadrature over the chi-square law, in logarithms.
+    assert al.arl(chart, phase1=al.Phase1(10, 9.5, "sd")).arl == pytest.approx(19055192.05, rel=1e-8)
+    with pytest.warns(al.ArlsimWarning, match="arl is infinite or too nearly so"):
+        assert math.isnan(al.arl(al.Shewhart(3, "upper", "variance", n=2), phase1=al.Phase1(4)).arl)
+    with pytest.warns(al.ArlsimWarning, match="arl is infinite or too nearly so"):
+        law = al.distribution(chart, phase1=al.Phase1(10, df=9.1), prob=0.5, t=1)
+    assert math.isnan(law.arl)
+    assert_within(law, 1 - 2 * stats.t.sf(3 / math.sqrt(1.1), 9.1), "survival", 1e-9)
+    with pytest.warns(al.ArlsimWarning, match="sdrl is infinite or too nearly so"):
+        result = al.arl(chart, phase1=al.Phase1(20, df=18.1))
+    assert math.isnan(result.sdrl) and math.isfinite(result.arl)
+
+
 def test_an_infinite_variance_is_inf_and_a_simulation_warns():
     result = al.arl(al.Shewhart(3), phase1=al.Phase1(15))
     assert result.arl < math.inf == result.sdrl == result.sdarl

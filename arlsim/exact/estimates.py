@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from arlsim.errors import NoExactMethodError, quietly
+from arlsim.errors import DivergenceError, NoExactMethodError, quietly
 from arlsim.exact import quick
 from arlsim.exact.delay import DEFAULT_STATES, Route
 from arlsim.exact.lengths import RunLength
@@ -93,6 +93,8 @@ def arl(scenario: Scenario, settings: Settings, index: float) -> dict[str, Any]:
         more = route.more(law) if route.more else {}
         return moments | {name: (value, moments["arl"][0]) for name, value in more.items()}
 
+    if index <= 1:
+        return _answer(scenario, settings, {})
     found, used = _converged(scenario, settings, evaluate)
     return _answer(scenario, settings, found) | dict(used.extras)
 
@@ -133,7 +135,10 @@ def measure(scenario: Scenario, settings: Settings, within: float | None) -> tup
     if within is None:
         if answer := quick.arl(scenario, settings):
             return answer["arl"], answer["arl_error"]
-        return _converged(scenario, settings, lambda law, _: _moments(law, 1, math.inf))[0]["arl"]
+        try:
+            return _converged(scenario, settings, lambda law, _: _moments(law, 1, math.inf))[0]["arl"]
+        except DivergenceError:
+            return math.inf, 0.0
     if scenario.unit == "time":
         raise NoExactMethodError("there is no exact law of the time to a signal")
     steps = max(1, int(within // scenario.per_sample))

@@ -14,7 +14,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from arlsim.errors import NoExactMethodError
+from arlsim.errors import DivergenceError, NoExactMethodError
 from arlsim.exact.delay import Route, chain_route
 from arlsim.exact.lengths import Mixture, RunLength
 from arlsim.processes.base import Regime
@@ -61,8 +61,14 @@ def _outwards(term: Callable[[float], Term], step: float, offset: float, scale: 
     total = np.zeros(len(scale))
     laws: list[tuple[float, RunLength]] = []
     for side in (1, -1):
+        sizes = np.full(len(scale), math.inf)
         for k in itertools.count(side < 0):
-            sizes, parts = term(x := offset + side * k * step)
+            last, (sizes, parts) = sizes, term(x := offset + side * k * step)
+            if np.isinf(sizes).any():
+                # Terms fall faster than exponentially, so one that follows a small one counts for nothing.
+                if (last <= 1e-6 * np.maximum(total, scale / step)).all():
+                    break
+                raise DivergenceError
             total, laws = total + sizes, laws + parts
             if k > _MAX_TERMS or not np.isfinite(total).all():
                 raise NoExactMethodError("the average over the Phase I estimates does not converge")
@@ -86,7 +92,9 @@ class Averaged(RunLength):
                 law, weight = given.law(z, ratio, self.level), density * math.exp(-z * z / 2)
                 # For the survival function, a bounded stand-in for the mean shows where the law changes fast.
                 moments = law.moments(order) if order else [1 - 1 / (1 + law.moments(1)[0] / 300)]
-                return weight * law.weight * np.array([1.0, *moments]), [(weight, law)]
+                sizes = np.array([1.0, *moments])
+                # An overflow stays one where its weight has underflowed.
+                return np.where(np.isinf(sizes), sizes, weight * law.weight * sizes), [(weight, law)]
 
             if not given.error:
                 return term(0.0)
@@ -104,7 +112,10 @@ class Averaged(RunLength):
 
         def over_variances(w: float) -> Term:
             y = w * math.sqrt(2 / given.df)
-            return over_means(math.exp(y), math.exp(given.df / 2 * (y - math.expm1(y))))
+            try:
+                return over_means(math.exp(y), math.exp(given.df / 2 * (y - math.expm1(y))))
+            except DivergenceError:
+                return np.full(len(largest), math.inf), []
 
         if given.df == math.inf:
             _, laws = over_means(1.0, 1.0)
@@ -117,7 +128,7 @@ class Averaged(RunLength):
         """The mixture for the highest order, up to this one, whose terms do not overflow."""
         try:
             return order, self.mixture(order)
-        except NoExactMethodError:
+        except (DivergenceError, NoExactMethodError):
             if order == 1:
                 raise
             return self.highest(order - 1)
