@@ -84,6 +84,7 @@ class Calibrator:
         def simulated() -> Calibration:
             from arlsim.simulation import one_pass
 
+            self._check_reps()
             # One pass would follow endless runs where the ARL is infinite; a search can step around them.
             endless = self.target.arl0 and engines.tail_index(scenario.replace(chart=build(guess))) <= 1
             if chart.score_ignores_limit and not endless and not self.target.guarantee:
@@ -140,9 +141,15 @@ class Calibrator:
 
         return measure
 
+    def _check_reps(self) -> None:
+        if not self.settings.rtol and self.settings.fixed_reps < (needed := self.target.least_reps):
+            raise UnreachableTargetError(f"{self.target} needs {needed:,} reps or more, to see 10 runs on each side")
+
     def _simulated(self, build: Build, guess: float, floor: float) -> Calibration:
         """A root search on common random numbers, started from that of a small pilot."""
-        target, reps, rtol = self.target, self.settings.fixed_reps, self.settings.rtol
+        self._check_reps()
+        target, rtol = self.target, self.settings.rtol
+        reps = max(self.settings.fixed_reps, target.least_reps)
         final = self.settings.replace(method="simulate", reps=reps, rtol=None)
         pilot = final.replace(reps=_PILOT_REPS, max_run=math.ceil(10 * target.as_length(target.value)))
         try:
@@ -203,10 +210,10 @@ class Calibrator:
         scenario = self.scenario.replace(chart=chart)
         value, error = measure(scenario)
         noise = _noise(target, value, error) + tolerance
-        # A miss within the numerical error is no jump.
-        root.tolerance = max(tolerance, 4 * noise) if method != "simulate" else tolerance
+        # A miss within the error is no jump. In a simulation it is the step that one run makes.
+        root.tolerance = noise if method == "simulate" else 4 * noise
         noise += abs(root.at(x)) if abs(root.at(x)) <= root.tolerance and method != "simulate" else 0.0
-        step = noise / root.slope(x, min(0.2, max(8 * noise, 1e-7)))
+        step = noise / root.slope(x, min(max(0.2, 2 * noise), max(8 * noise, 1e-7)))
         moved = build(x + step).limits()
         errors = {name: moved[name] - limit for name, limit in chart.limits().items() if limit is not None}
         if target.false_alarm:

@@ -8,6 +8,8 @@ from collections.abc import Callable
 # The search gives up when x - floor has grown or shrunk by this many e-folds.
 _RANGE = 45.0
 _JUMP_WIDTH = 1e-11
+# A value this far off stands for "never", as when no simulated run has signalled, and says nothing of the slope.
+_ENDLESS = 20.0
 
 
 class NoRootError(ArithmeticError):
@@ -84,9 +86,9 @@ class RisingRoot:
         value = self.at(x)
         if abs(value) > self.tolerance:
             return math.inf
-        for step in (0.0, 1e-4, 1e-3, 1e-2, 0.1, 0.3):
+        for step in (0.0, 1e-4, 1e-3, 1e-2, 0.1, -0.1, 0.3):
             self.at(self.floor + (x - self.floor) * (1 + step))
-            if others := [other for other, at_other in self.seen.items() if rise <= abs(at_other - value) < math.inf]:
+            if others := [other for other, at_other in self.seen.items() if rise <= abs(at_other - value) < _ENDLESS]:
                 nearest = min(others, key=lambda other: abs(other - x))
                 return abs((self.seen[nearest] - value) / (nearest - x))
         return rise / (x - self.floor)

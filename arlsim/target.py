@@ -57,6 +57,11 @@ class Target(Definition):
         # Just under a half, so that the median is the target and not, through rounding, one more.
         return self.arl0 or (1 - self.false_alarm if self.false_alarm else 0.5 - 1e-8)
 
+    @property
+    def least_reps(self) -> int:
+        """For a probability, the runs that a simulation needs to see 10 on each side of ``within``."""
+        return math.ceil(round(10 / min(self.value, 1 - self.value), 3)) if self.within else 2
+
     def as_length(self, value: float) -> float:
         """An ARL as it is, or the ARL of the exponential law with this survival probability."""
         if self.within is None:

@@ -96,6 +96,23 @@ def test_calibration_to_a_median_or_a_horizon(target, survival, within, rules):
     assert result.limit_error < 0.01
 
 
+@pytest.mark.parametrize("fir", [0, 0.5], ids=["one pass", "root search"])
+def test_a_rare_false_alarm_needs_enough_runs(fir):
+    chart, target = al.CUSUM(0.5, fir=fir), {"false_alarm": 1e-4, "horizon": 10}
+    with pytest.raises(al.UnreachableTargetError, match="needs 100,000 reps or more"):
+        al.calibrate(chart, **target, reps=1000, **SIMULATE)
+    assert_within(
+        al.calibrate(chart, **target, rtol=0.3, **SIMULATE), al.calibrate(chart, **target).limit.item(), "limit"
+    )
+
+
+def test_the_step_of_one_run_is_not_taken_for_a_lattice():
+    chart, target = al.CUSUM(0.5, fir=0.5), {"false_alarm": 0.0105, "horizon": 10}
+    assert_within(
+        al.calibrate(chart, **target, reps=3000, **SIMULATE), al.calibrate(chart, **target).limit.item(), "limit"
+    )
+
+
 def test_calibration_keeps_fir_and_finds_equal_tails():
     # Lucas and Crosier's design: k = 0.5, h = 5 and a head start of h / 2.
     assert_within(al.calibrate(al.CUSUM(0.5, fir=0.5), arl0=430.39, reps=20_000, **SIMULATE), 5, "limit")

@@ -14,7 +14,7 @@ import numpy as np
 from arlsim.charts.base import past_ties
 from arlsim.errors import BudgetError, UnreachableTargetError, warn
 from arlsim.scenario import Scenario
-from arlsim.settings import DEFAULT_REPS, Settings
+from arlsim.settings import Settings
 from arlsim.simulation.draws import make_job
 from arlsim.simulation.job import CALIBRATION, Batch, Job
 from arlsim.simulation.runner import Runner, checkpoint
@@ -85,12 +85,7 @@ def calibrate(scenario: Scenario, target: Target, settings: Settings) -> Calibra
     if within is not None:
         reach = within if scenario.unit == "time" else max(1, math.floor(within))
         whole = replace(whole, cap=2 * reach if target.median else reach)
-    reps = settings.reps or (checkpoint(0) if settings.rtol else DEFAULT_REPS)
-    if within is not None and min(value, 1 - value) * reps < 10:
-        needed = math.ceil(10 / min(value, 1 - value))
-        if not settings.rtol:
-            raise UnreachableTargetError(f"{target} needs {needed:,} reps or more, to see 10 runs on each side")
-        reps = checkpoint(needed)
+    reps = checkpoint(target.least_reps) if settings.rtol else settings.fixed_reps
     try:
         curve = _search(whole, settings, reps, value, within)
         while settings.rtol and (excess := _noise(curve, value) / settings.rtol) > 1:
