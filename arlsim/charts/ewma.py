@@ -107,8 +107,9 @@ class EWMA(BandedChart):
         plan, sampling, x = source.plan, source.sampling, source.statistic(self.reducer)
         (centre, sd), exact = self.plotted_moments(sampling), self.variance == "exact"
         upper, lower, floor, ceiling = self.starts_and_barriers(sampling)
-        if self.sided == "two" and not (centre or exact or self.fir or self.is_absolute or source.detailed):
-            return {"score": plan.add(ewma.two_sided, [1 - self.lam, self.lam / sd], x, state=[upper / sd])}
+        if self.sided == "two" and not (centre or self.fir or self.is_absolute or source.detailed):
+            stage, state = (ewma.narrowed, [upper / sd, 1.0]) if exact else (ewma.two_sided, [upper / sd])
+            return {"score": plan.add(stage, [1 - self.lam, self.lam / sd], x, state=state)}
         params = [self.lam, centre, floor, ceiling, *np.ravel(self.lines(sampling))]
         y = plan.add(ewma.general, params, x, width=3, state=[upper, lower, exact])
         outputs = {"score": y.column(0), "statistic": y.column(1 if self.sides[1] else 2)}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -22,6 +23,7 @@ class Stream(NamedTuple):
     seed: int
     purpose: int = 0
 
+    @functools.lru_cache(maxsize=64)  # noqa: B019
     def keys(self, branch: int, index: int) -> np.ndarray:
         # Shared generators have negative branches, and all those draw alike.
         path = (self.purpose, max(branch, -1) + 1, index)

@@ -26,7 +26,7 @@ _NUMBERS_FOR_THREADS = 2**26
 
 def block_size(mean_length: float, columns: int) -> int:
     """Half a block is wasted at the end of a run, against a fixed cost for each block."""
-    best = 2 * round(math.sqrt(mean_length * 4 / (columns + 2)))
+    best = 2 * round(math.sqrt(mean_length * 5.5 / (columns + 2)))
     return max(2, min(best, MAX_BLOCK, 2 * (128 // columns)))
 
 
@@ -73,7 +73,7 @@ class Runner:
                 mean, left = self.steps / self.done, range(self.done, reps)
                 # Lanes idle while a batch's last runs finish, which costs about as much as 3 LANES runs.
                 size = max(_NUMBERS_PER_BATCH / (mean * columns), min(len(left) / 16, 256 * LANES), 16 * LANES)
-                size, numbers = int(min(size, 2**16)), len(left) * mean * columns
+                size, numbers = int(min(size, 2**17)), len(left) * mean * columns
                 work = Work(self.job, block_size(mean, columns), budget, summarise)
                 batches = (left[start : start + size] for start in range(0, len(left), size))
                 if supervisor and (elsewhere := supervisor.take_over(work, left, size, numbers)):

@@ -35,12 +35,12 @@ class Moments:
         """Runs that ended before the change, at ``origin`` or sooner, have no delay and are left out."""
         out, long_runs = np.empty(6), np.empty(len(batch.lengths) + 1)
         kept = power_sums(batch.lengths, origin, out, long_runs)
-        count, centre, *powers = map(Fraction, out)
+        # Whole numbers are as exact as fractions, and many times quicker.
+        count, centre, *powers = (int(x) if x.is_integer() else Fraction(x) for x in out.tolist())
         about = [count, *powers]
-        sums = [
-            sum((math.comb(r, j) * about[j] * centre ** (r - j) for j in range(r + 1)), Fraction()) for r in range(5)
-        ]
-        tallies = batch.tallies[:, batch.lengths > origin] if len(batch.tallies) else batch.tallies
+        sums = [Fraction(sum(math.comb(r, j) * about[j] * centre ** (r - j) for j in range(r + 1))) for r in range(5)]
+        everyone = count == len(batch.lengths) or not len(batch.tallies)
+        tallies = batch.tallies if everyone else batch.tallies[:, batch.lengths > origin]
         tally_sums = np.array([tallies.sum(axis=1), (tallies**2).sum(axis=1)])
         return cls(
             sums, len(batch.lengths), int(np.count_nonzero(batch.capped)), _largest(long_runs[:kept]), tally_sums

@@ -15,7 +15,7 @@ from numba.extending import intrinsic
 
 from arlsim_kernels.compiler import STAGE_SIGNATURE, inline, kernel
 from arlsim_kernels.generator import seed
-from arlsim_kernels.lanes import Rows, any_lane, convert, lane_bits, rows_at, splat, where
+from arlsim_kernels.lanes import Rows, any_lane, convert, count_bits, lane_bits, lane_numbers, rows_at, splat, where
 from arlsim_kernels.layout import (
     AGE,
     CHANGE,
@@ -76,6 +76,25 @@ def _begin_runs(rows: Rows, initial: np.ndarray, generators: np.ndarray, first_r
         seed(rows_at(rows, generators[i, GENERATOR_ROWS]), generators[i], run, fresh)
 
 
+@inline
+def _hand_out(
+    rows: Rows, memory: np.ndarray, vacant: int, started: int, runs: int, given_rows: np.ndarray, given: np.ndarray
+) -> int:
+    """Give the next runs to the lanes whose bits are ``vacant``, and return how many have now been started."""
+    own_bit = 1 << lane_numbers()
+    taking, run = (own_bit & vacant) != 0, convert(count_bits((own_bit - 1) & vacant), np.float64) + started
+    starting = taking & (run < runs)
+    rows[OWNER] = where(taking, where(starting, run, _IDLE), rows[OWNER])
+    rows[FRESH] = where(starting, 1.0, rows[FRESH])
+    lanes = lane_bits(starting)
+    while lanes and len(given_rows):
+        lane = trailing_zeros(lanes)
+        lanes &= lanes - 1
+        for i in range(len(given_rows)):
+            memory[given_rows[i], lane] = given[int(memory[OWNER, lane]), i]
+    return started + count_bits(lane_bits(starting))
+
+
 @kernel(f"i8({_MACHINE}, i8, i8, i8, i8, i8[::1], f8, f8, f8, f8, b1, i8[::1], f8[:, ::1], f8[:, ::1], i8)", _nrt=False)
 def advance(
     program: np.ndarray,
@@ -109,22 +128,15 @@ def advance(
     With ``restart``, a signal before the change begins the run again, that much closer to the change.
     """
     rows = rows_at(memory.ctypes.data, 0)
-    runs = ends.shape[1]
+    runs, plain = ends.shape[1], low >= high and not timer_row and not restart
     started, finished, steps, recorded = (counters[STARTED], counters[FINISHED], counters[STEPS], counters[RECORDS])
     vacant = (1 << LANES) - 1 if started == 0 else 0
     if started == 0:
         rows[FRESH] = 1.0
     while True:
-        while vacant:
-            lane = trailing_zeros(vacant)
-            vacant &= vacant - 1
-            if started < runs:
-                memory[OWNER, lane], memory[FRESH, lane] = started, 1.0
-                for i in range(len(given_rows)):
-                    memory[given_rows[i], lane] = given[started, i]
-                started += 1
-            else:
-                memory[OWNER, lane] = _IDLE
+        if vacant:
+            started = _hand_out(rows, memory, vacant, started, runs, given_rows, given)
+            vacant = 0
         fresh = rows[FRESH] != 0.0
         if any_lane(fresh):
             new = rows[FRESH] == 1.0
@@ -146,10 +158,21 @@ def advance(
         reached = rows[timer_row + block - 1] if timer_row else age
         rows[AGE] = age
         eventful = lane_bits(((first_hit < block) | (reached >= cap)) & (rows[OWNER] != _IDLE))
+        if plain and not any_lane(reached >= cap):
+            # Every event is then the end of a run. Short runs spend a third of their time here.
+            vacant, finished = eventful, finished + count_bits(eventful)
+            while eventful:
+                lane = np.uint64(trailing_zeros(eventful))
+                eventful &= eventful - 1
+                run, hit = np.uint64(np.int64(memory[OWNER, lane])), memory[FIRST_HIT, lane]
+                ends[0, run] = memory[AGE, lane] + (hit + (1 - block))
+                ends[1, run] = memory[np.uint64(score_row + int(hit)), lane]
+                for i in range(len(tally_rows)):
+                    ends[2 + i, run] = memory[tally_rows[i] + int(hit), lane]
         while eventful:
             lane = trailing_zeros(eventful)
             eventful &= eventful - 1
-            run, t = np.uint64(memory[OWNER, lane]), int(memory[FIRST_HIT, lane])
+            run, t = np.uint64(np.int64(memory[OWNER, lane])), int(memory[FIRST_HIT, lane])
             before = memory[AGE, lane] - block
             score, length = -np.inf, 0.0
             while t < block:

@@ -167,7 +167,17 @@ def splat(typer: Any, number: Any) -> Any:
 
 
 @intrinsic
+def lane_numbers(typer: Any) -> Any:
+    """0, 1, 2, ... as 32-bit integers."""
+    numbers = ir.Constant(ir.VectorType(_I32, LANES), list(range(LANES)))
+    return VecType(types.uint32)(), lambda context, builder, sig, values: numbers
+
+
+@intrinsic
 def count_bits(typer: Any, bits: Any) -> Any:
+    """Of an integer, or of each lane's."""
+    if _is_scalar(bits):
+        return bits(bits), lambda context, builder, sig, values: builder.ctpop(values[0])
     return bits(bits), lambda context, builder, sig, values: _llvm(builder, "ctpop", *values)
 
 

@@ -2,8 +2,10 @@
 
 import math
 
+import numpy as np
+
 from arlsim_kernels.compiler import inline, stage
-from arlsim_kernels.lanes import Params, Rows, Vec, any_lane, fma, splat, where
+from arlsim_kernels.lanes import Params, Rows, Vec, any_lane, convert, fma, splat, where
 
 
 @inline
@@ -21,6 +23,25 @@ def two_sided(params: Params, state: Rows, x: Rows, y: Rows, clock: Rows, steps:
         z = fma(keep, z, weight * x[0, t])
         y[0, t] = abs(z)
     state[0] = z
+
+
+@inline
+def _widening(missing: Vec) -> Vec:
+    """1 / sqrt(1 - missing) to 1e-13, by a Newton step from single precision: half the time of double's root."""
+    variance = 1.0 - missing
+    rough = convert(1.0 / math.sqrt(convert(variance, np.float32)), np.float64)
+    return rough * fma(-0.5 * variance, rough * rough, 1.5)
+
+
+@stage
+def narrowed(params: Params, state: Rows, x: Rows, y: Rows, clock: Rows, steps: int) -> None:
+    """``two_sided`` with exact-variance limits. state: z, and (1 - lam)**(2 t)."""
+    keep, weight = params[0], params[1]
+    z, missing = state[0], state[1]
+    for t in range(steps):
+        z, missing = fma(keep, z, weight * x[0, t]), fade(missing, keep * keep)
+        y[0, t] = abs(z) * _widening(missing)
+    state[0], state[1] = z, missing
 
 
 @stage
@@ -41,7 +62,7 @@ def general(params: Params, state: Rows, x: Rows, y: Rows, clock: Rows, steps: i
         lower = min(ceiling, max(floor, fma(1.0 - lam, lower, lam * x[0, t])))
         if young:
             missing = fade(missing, (1.0 - lam) * (1.0 - lam))
-            widen = 1.0 / math.sqrt(1.0 - missing)
+            widen = _widening(missing)
         above = fma(up_slope, (upper - centre) * widen, up_base)
         y[0, t] = max(above, fma(down_slope, (lower - centre) * widen, down_base))
         y[1, t], y[2, t] = upper, lower
