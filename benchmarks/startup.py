@@ -18,6 +18,8 @@ COMMANDS = [
 
 
 def python(*arguments, **variables):
+    # An installed package has its byte code.
+    variables["PYTHONDONTWRITEBYTECODE"] = ""
     subprocess.run([sys.executable, *arguments], check=True, capture_output=True, env=os.environ | variables)
 
 
