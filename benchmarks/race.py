@@ -10,7 +10,7 @@ import numba
 import arlsim as al
 import peers
 
-PARTS = ("families", "jobs", "exact", "startup", "custom", "minimax", "design", "sweep")
+PARTS = ("families", "vectors", "jobs", "exact", "startup", "custom", "minimax", "design", "sweep")
 
 
 def main(parts):
