@@ -133,8 +133,8 @@ def test_cases_keep_their_parameters_as_coordinates():
 
 
 def test_a_result_that_differs_from_its_swept_namesake_is_kept():
-    result = sweep(al.arl, al.EWMA(0.2), over=[{"limit": 2.5}, {"limit": 2.5, "arl0": 500}])
-    assert result.result_limit.values.tolist() == [2.5, float(al.calibrate(al.EWMA(0.2, 2.5), arl0=500).limit)]
+    result = sweep(al.arl, al.EWMA(0.2), over=[{"limit": 2.5}, {"arl0": 500}])
+    assert result.result_limit.values.tolist() == [2.5, float(al.calibrate(al.EWMA(0.2), arl0=500).limit)]
     assert result.result_limit_error[1] > 0
 
 
@@ -161,6 +161,11 @@ def test_optimize_goes_by_its_datasets():
 def test_what_a_question_chooses_cannot_be_swept(question, name, own):
     with pytest.raises(al.ArgumentError, match=f"{name} cannot be swept"):
         sweep(question, al.EWMA(), over={name: [1]}, arl0=100, shift=1, **own)
+
+
+def test_what_a_swept_search_chooses_cannot_be_swept():
+    with pytest.raises(al.ArgumentError, match="lam cannot be swept"):
+        sweep(al.optimize, al.EWMA(), over={"vary": [{"lam": (0.1, 0.5)}], "lam": [0.2]}, arl0=100, shift=1)
 
 
 def test_page_design():
@@ -214,6 +219,10 @@ def test_a_failed_calibration_fails_its_cells_only():
         ({"over": {"lam": [0.1], "chart.lam": [0.2]}}, "given twice"),
         ({"over": {"shift": [1]}, "shift": 2}, "given twice"),
         ({"over": {"limit": [1]}, "arl0": 100}, "limit cannot be swept"),
+        ({"over": {"ucl": [1]}, "arl0": 100}, "ucl cannot be swept"),
+        ({"over": [{"limit": 2}, {"lam": 0.2}], "median": 100}, "limit cannot be swept"),
+        ({"over": [{"limit": 2, "arl0": 100}]}, "limit cannot be swept"),
+        ({"over": {"case": [{"lcl": -1}], "arl0": [100]}}, "lcl cannot be swept"),
         ({"over": {"corr": [0]}, "after": al.Normal()}, "process.corr or after.corr"),
         ({"over": {"n": range(1, 10**30)}}, "the limit is 10,000,000"),
         ({"over": {"n": range(1, 10**5), "shift": range(10**5)}}, "the limit is 10,000,000"),

@@ -34,7 +34,8 @@ NAMED: dict[str, Callable[..., Any]] = {
     function.__name__: function
     for function in (arl, distribution, simulate, calibrate, optimize, page_design, sample_size)
 }
-_CHOSEN = {"optimize": ("limit",), "page_design": ("n", "limit"), "sample_size": ("n",)}
+_LIMITS = ("limit", "lcl", "ucl")
+_CHOSEN = {"optimize": _LIMITS, "page_design": ("n", *_LIMITS), "sample_size": ("n",)}
 # The quick exact method takes arrays of these.
 POINT = ("shift", "scale")
 _PLAIN_CHANGES = (*POINT, "drift", "direction", "change_point")
@@ -121,12 +122,24 @@ class Study:
                 if owner == "option" and self.question in CORE and parameter not in (*CORE[self.question], *PARTS):
                     raise ArgumentError(f"{self.question} has no {parameter} to sweep over")
             seen |= here
-        if self.calibrates and any(axis.name and axis.name[:2] == ("chart", "limit") for axis in self.axes):
-            raise ArgumentError("limit cannot be swept when a target such as arl0 calibrates it")
+        if self.calibrates:
+            self._check_limits()
         self._check_chosen(seen)
         if self.question == "simulate":
             default = DEFAULT_REPS if {"reps", "rtol"}.isdisjoint({*self.fixed, *self.swept_options}) else 0
             check_raw_runs(self.fixed.get("reps", default) * math.prod(self.shape))
+
+    def _check_limits(self) -> None:
+        """A calibration would replace a swept limit, and its numbers would stand under that limit's label."""
+        cases: Any = next((axis.values for axis in self.axes if not axis.name), [{}])
+        shared = {axis.name: x for axis in self.axes if axis.name for x in axis.values if x is not None}
+        for case in cases:
+            given = shared | case
+            options = self.fixed | {name.parameter: x for name, x in given.items() if name.owner == "option"}
+            if any(options.get(name) is not None for name in Target.parameters):
+                for name, value in given.items():
+                    if name.owner == "chart" and name.parameter in _LIMITS and value is not None:
+                        raise ArgumentError(f"{name.parameter} cannot be swept when a target such as arl0 sets it")
 
     def _check_chosen(self, swept: set[tuple[str, str]]) -> None:
         """A design question would ignore the swept values of a parameter that it chooses itself."""
@@ -135,7 +148,8 @@ class Study:
         given = {*self.fixed, *(axis.name.parameter for axis in self.axes if axis.name)}
         evaluates = self.question == "page_design" and given.isdisjoint(("arl1", *Target.parameters))
         chosen = () if evaluates else _CHOSEN[str(self.question)]
-        varied = vary if isinstance(vary := self.fixed.get("vary"), Mapping) else ()
+        searches = next((axis.values for axis in self.axes if axis.dimension == "vary"), [self.fixed.get("vary")])
+        varied = {name for vary in searches if isinstance(vary, Mapping) for name in vary}
         for owner, parameter in swept:
             if (owner == "chart" and parameter in chosen) or parameter in varied or f"{owner}.{parameter}" in varied:
                 raise ArgumentError(f"{parameter} cannot be swept, because {self.question} chooses it")
