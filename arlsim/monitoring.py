@@ -17,6 +17,8 @@ from arlsim.errors import ArgumentError, UnknownNameError, warn
 from arlsim.estimation.baseline import baseline
 from arlsim.plan import Plan
 from arlsim.processes.base import Process, Sampling
+from arlsim.processes.counts import Binomial
+from arlsim.processes.empirical import Empirical
 from arlsim.processes.normal import process_or_normal
 from arlsim.questions import calibrate
 from arlsim.reading import Data, Reading, read_data
@@ -24,6 +26,8 @@ from arlsim.reading.data import Subgroups
 from arlsim.request import CALIBRATE_OPTIONS
 from arlsim.simulation.machine import trace
 from arlsim.source import Source
+from arlsim.statistics.sign_moments import TIE, item_law
+from arlsim.statistics.signs import SignStatistic
 from arlsim.target import Target
 
 if TYPE_CHECKING:
@@ -80,9 +84,12 @@ def monitor(
             options["phase1"] = found.phase1(chart.n)
     process = process_or_normal(process)
     sampling = chart.sampling(process)
-    data.require(sampling.data)
+    data.require(sampling.data, process.trials if isinstance(process, Binomial) else math.inf)
     subgroups = data.subgroups(sampling.n, sampling.p)
     _warn_if_stuck(data, subgroups, sampling)
+    _warn_if_tied(chart, data, subgroups, sampling)
+    if data.backward:
+        warn(f"{data.name}: column {data.backward!r} runs backward, but the rows are charted as they stand; sort them")
     chart, calibration, used = _calibrated(chart, process, options)
 
     columns = _plotted(chart, sampling, subgroups)
@@ -101,6 +108,24 @@ def _warn_if_stuck(data: Data, subgroups: Subgroups, sampling: Sampling) -> None
     if sampling.data == "measurements" and len(data) >= 5 and data.labelled:
         for j in np.flatnonzero(np.ptp(subgroups.values, axis=(0, 1)) == 0):
             warn(f"{data.name}: column {subgroups.variables[j]!r} is constant; choose others with columns")
+
+
+def _warn_if_tied(chart: Chart, data: Data, subgroups: Subgroups, sampling: Sampling) -> None:
+    """Coarse rounding puts items on the target, where they look like a fall to a chart built for continuous data."""
+    process, n, p, _ = sampling
+    members = [member for _, member in chart.charts] if isinstance(chart, Joint) else [chart]
+    if isinstance(process, Empirical) or not any(isinstance(member.reducer, SignStatistic) for member in members):
+        return
+    if p == 1 and (law := item_law(process)) is not None and law.discrete:
+        return
+    tied = abs(subgroups.values - process.location(p)) <= TIE * np.asarray(process.spread(p))
+    counts, items = tied.sum(axis=(0, 1)), n * len(tied)
+    # A share f of ties lowers the sign statistic by f sqrt(n) standard errors.
+    for j in np.flatnonzero((counts >= 10) & (counts / items * math.sqrt(n) > 0.1))[:1]:
+        warn(
+            f"{data.name}: {counts[j]:,} of {items:,} values of {subgroups.variables[j]!r} equal the target and count "
+            "as below it, which pulls the chart down; give more digits, or Empirical(reference data) as the process"
+        )
 
 
 def _calibrated(chart: Chart, process: Process, options: dict[str, Any]) -> tuple[Chart, dict, dict]:

@@ -187,3 +187,36 @@ def test_the_command(tmp_path, monkeypatch, capsys):
     assert al.load("out.h5").signal.sum() == 1
     assert main(command.split()) == 2
     assert capsys.readouterr().err.startswith("arlsim: error: data.csv has 2 column(s) of numbers, 'Width', 'Mass'")
+
+
+def test_a_count_cannot_pass_the_number_of_trials():
+    chart, process = al.Shewhart(3, n=2, statistic="count"), al.Binomial(20, 0.1)
+    assert al.monitor(chart, [20, 20], process).statistic.item() == 40
+    with pytest.raises(al.ArgumentError, match=r"row 2.*from 0 to 20, not 21"):
+        al.monitor(chart, [3, 21], process)
+
+
+@pytest.mark.parametrize(
+    "dates",
+    [
+        ["2024-02-27", "2024-02-28", "2024-03-01", "2024-03-02"],
+        ["30.01.2024 08:00", "31.01.2024 08:00", "01.02.2024 08:00", "01.02.2024 09:00"],
+        ["12/30/23", "12/31/23", "1/1/24", "1/2/24"],
+        list(pd.date_range("2024-01-01", periods=4)),
+        [8, 9, 10, 11],
+    ],
+)
+def test_rows_that_come_latest_first_are_pointed_out(dates):
+    chart, widths = al.Shewhart(3), [0.5, 1.5, -1, 0]
+    al.monitor(chart, {"Date": dates, "width": widths})
+    with pytest.warns(al.ArlsimWarning, match="'Date' runs backward"):
+        assert al.monitor(chart, {"Date": dates[::-1], "width": widths}).statistic.values.tolist() == widths
+
+
+@pytest.mark.parametrize("statistic", ["sign", "signed_rank"])
+def test_rounding_onto_the_target_is_pointed_out(statistic):
+    chart, rounded = al.CUSUM(0.5, 5, n=4, statistic=statistic), REFERENCE.round()
+    with pytest.warns(al.ArlsimWarning, match=f"{(rounded == 10).sum()} of 120 values .* equal the target"):
+        al.monitor(chart, rounded, al.Normal(10, 2))
+    al.monitor(chart, REFERENCE.round(2), al.Normal(10, 2))
+    al.monitor(chart, rounded, al.Empirical([8, 9, 10, 10, 11, 12] * 2, block=1))

@@ -90,6 +90,27 @@ def group_column(table: pd.DataFrame, without: Sequence[str]) -> str | None:
     return None
 
 
+def backward_column(table: pd.DataFrame, without: Sequence[str]) -> str | None:
+    """A column of dates or times by which the first rows come latest first, as many databases export them."""
+    for name in table.columns:
+        if name not in without and _ORDERED.fullmatch(name_key(name)):
+            orders = _as_times(list(dict.fromkeys(map(str, _first_cells(table, name)))))
+            if orders and all(len(times) > 3 and times.is_monotonic_decreasing for times in orders):
+                return name
+    return None
+
+
+def _as_times(cells: list[str]) -> list[pd.Index]:
+    """Each way in which all these cells are numbers or dates: 01/02/2024 has two."""
+    if all(cell.isdecimal() for cell in cells):
+        return [pd.Index([float(cell) for cell in cells])]
+    dashed = [re.sub(r"^(\d+)[./](\d+)[./]", r"\1-\2-", cell) for cell in cells]
+    clocks = ("", " %H:%M", " %H:%M:%S")
+    forms = ["ISO8601", *map("".join, itertools.product(("%d-%m-%Y", "%m-%d-%Y", "%d-%m-%y", "%m-%d-%y"), clocks))]
+    readings = (pd.to_datetime(dashed, format=form, errors="coerce", utc=True) for form in forms)
+    return [times for times in readings if not times.hasnans]
+
+
 def _find_mark(table: pd.DataFrame, names: Sequence[str]) -> str:
     texts = [table[name].to_numpy() for name in names if table[name].dtype.kind == "O"]
     mark, doubtful = decimal_mark(itertools.chain(*texts))

@@ -43,6 +43,8 @@ class Data(Recorded):
     size: int | None = None
     # Whether the columns had names of their own.
     labelled: bool = False
+    # A column of dates or times that runs from the latest to the earliest.
+    backward: str | None = None
 
     @functools.cached_property
     def digest(self) -> str:  # type: ignore[override]
@@ -72,15 +74,16 @@ class Data(Recorded):
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         return np.array(self.values, dtype=dtype, copy=copy)
 
-    def require(self, kind: str) -> None:
-        """Refuse values that cannot be "counts" or "intervals"."""
+    def require(self, kind: str, most: float = np.inf) -> None:
+        """Refuse values that cannot be "counts" or "intervals", of at most this size."""
         if kind == "measurements":
             return
-        wrong = (self.values < 0) | ((self.values % 1 > 0) & (kind == "counts"))
+        wrong = (self.values < 0) | (self.values > most) | ((self.values % 1 > 0) & (kind == "counts"))
+        span = "0 or more" if np.isinf(most) else f"from 0 to {most:.10g}"
         for i, j in np.argwhere(wrong)[:1]:
             raise ArgumentError(
                 f"{self.name}, row {self.rows[i]}, column {self.columns[j]!r}: {kind} must be "
-                f"{'whole numbers, ' if kind == 'counts' else ''}0 or more, not {self.values[i, j]:.10g}"
+                f"{'whole numbers, ' if kind == 'counts' else ''}{span}, not {self.values[i, j]:.10g}"
             )
 
     def subgroups(self, n: int | None = None, p: int | None = None) -> Subgroups:

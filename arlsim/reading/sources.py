@@ -163,4 +163,5 @@ def _from_table(table: pd.DataFrame, reading: Reading, labelled: bool, size: int
         blank = {cell for cell in cells.unique() if not str(cell).isdigit() and is_missing(cell)}
         groups = cells.mask(cells.isin(blank)).ffill().fillna("").to_numpy()
     values.flags.writeable = False
-    return Data(values, tuple(names), table.index.to_numpy(), source, groups, group, guessed, size, labelled)
+    backward = columns.backward_column(table, names)
+    return Data(values, tuple(names), table.index.to_numpy(), source, groups, group, guessed, size, labelled, backward)
