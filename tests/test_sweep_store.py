@@ -8,6 +8,7 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
@@ -367,3 +368,14 @@ def test_a_crowded_picture_gets_panels():
     panels = al.plot(result).axes
     assert [axes.get_title() for axes in panels] == ["n = 1", "n = 2", "n = 3"]
     np.testing.assert_array_equal(panels[2].containers[1][0].get_ydata(), result.arl.sel(n=3, limit=2.2))
+
+
+def test_chosen_variables_keep_their_caveats(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    options = {"method": "simulate", "reps": 100, "max_run": 5, "seed": 1, "n_jobs": 1}
+    with pytest.warns(al.ArlsimWarning, match="capped"):
+        al.sweep(al.arl, al.Shewhart(8), over={"shift": [0, 20]}, store="out.h5", **options)
+    assert main(["show", "out.h5", "--variables", "arl", "-o", "both.csv", "--plot", "both.png"]) == 0
+    assert pd.read_csv("both.csv")["capped"].tolist() == [100, 0]
+    assert main(["show", "out.h5", "--variables", "arl", "--select", "shift=20", "-o", "sound.csv"]) == 0
+    assert list(pd.read_csv("sound.csv")) == ["shift", "arl", "arl_error"]

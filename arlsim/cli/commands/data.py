@@ -11,8 +11,9 @@ import arlsim
 from arlsim import files, results
 from arlsim.charts.base import Chart
 from arlsim.cli.app import app
+from arlsim.cli.commands._inputs import take_output
 from arlsim.cli.options import ChartCommands, option, reading_options, take_reading
-from arlsim.cli.output import OUTPUT_OPTIONS, Output, format_estimate, print_columns
+from arlsim.cli.output import OUTPUT_OPTIONS, format_estimate, print_columns
 from arlsim.errors import ArgumentError, warn
 from arlsim.processes.base import Process
 from arlsim.processes.normal import Normal
@@ -70,7 +71,7 @@ def _summarise_signals(result: xr.Dataset, data: Data) -> None:
 
 
 def _monitor(chart: Chart, process: Process, options: dict[str, Any]) -> None:
-    output, is_default = Output.take(options), process == Normal()
+    output, is_default = take_output(options), process == Normal()
     reference_reading = take_reading(options, "reference_")
     if "reference" in options:
         path = options["reference"]
@@ -129,7 +130,7 @@ def _summarise_estimate(result: xr.Dataset, data: Data) -> None:
 
 def _estimate(**given: Any) -> None:
     options = {name: value for name, value in given.items() if value is not None}
-    output = Output.take(options)
+    output = take_output(options)
     data = read_data(options.pop("file"), **take_reading(options, ""))
     result = arlsim.estimate(data, **options)
     output.emit(result, lambda result: _summarise_estimate(result, data))

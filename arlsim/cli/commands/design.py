@@ -8,9 +8,9 @@ import click
 import arlsim
 from arlsim.charts.base import Chart
 from arlsim.cli.app import app
+from arlsim.cli.commands._inputs import take_output
 from arlsim.cli.commands.questions import add_question
 from arlsim.cli.options import build_process, option, parse_value, shared_sections
-from arlsim.cli.output import Output
 from arlsim.cli.sections import SectionedCommand
 from arlsim.errors import ArgumentError
 from arlsim.request import OPTION_NAMES
@@ -74,7 +74,7 @@ def compare(charts: tuple[str, ...], **values: Any) -> None:
     arlsim compare shewhart "ewma lam=0.1" "cusum k=0.5" --arl0 370 --shift 0,0.5,1,2
     """
     process, options = build_process({name: x for name, x in values.items() if x is not None and x != ()})
-    output = Output.take(options)
+    output = take_output(options)
     output.emit(arlsim.compare([_chart(text) for text in charts], process, **options))
 
 

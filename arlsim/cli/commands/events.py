@@ -8,8 +8,9 @@ import click
 
 import arlsim
 from arlsim.cli.app import app
+from arlsim.cli.commands._inputs import take_output
 from arlsim.cli.options import option, reading_options, take_reading
-from arlsim.cli.output import OUTPUT_OPTIONS, Output
+from arlsim.cli.output import OUTPUT_OPTIONS
 from arlsim.reading import read_data
 
 fit = click.Group("fit", help="Fit a Pólya or negative binomial process to events. FILE is CSV, TSV or xlsx.")
@@ -19,7 +20,7 @@ app.add_command(fit)
 def _add(name: str, help: str, *own: click.Option) -> None:
     def run(**given: Any) -> None:
         options = {key: value for key, value in given.items() if value is not None}
-        output = Output.take(options)
+        output = take_output(options)
         data = read_data(options.pop("file"), **take_reading(options, ""))
         output.emit(getattr(arlsim.events, f"fit_{name.replace('-', '_')}")(data, **options))
 

@@ -8,8 +8,9 @@ import click
 
 import arlsim
 from arlsim.cli.app import app
+from arlsim.cli.commands._inputs import take_output
 from arlsim.cli.options import option, reading_options, take_reading
-from arlsim.cli.output import OUTPUT_OPTIONS, Output
+from arlsim.cli.output import OUTPUT_OPTIONS
 from arlsim.reading import read_data
 
 group = click.Group("intervention", help="Analyse a series that changes at a known time. FILE is CSV, TSV or xlsx.")
@@ -19,7 +20,7 @@ app.add_command(group)
 def _add(name: str, function: str, help: str, *own: click.Option) -> None:
     def run(**given: Any) -> None:
         options = {key: value for key, value in given.items() if value is not None}
-        output = Output.take(options)
+        output = take_output(options)
         series = read_data(options.pop("file"), **take_reading(options, ""))
         output.emit(getattr(arlsim.intervention, function)(series, **options))
 

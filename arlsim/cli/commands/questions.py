@@ -8,8 +8,8 @@ import click
 import arlsim
 from arlsim.charts.base import Chart
 from arlsim.cli.app import app
+from arlsim.cli.commands._inputs import take_output
 from arlsim.cli.options import ChartCommands, option
-from arlsim.cli.output import Output
 from arlsim.processes.base import Process
 from arlsim.request import CALIBRATE_OPTIONS, OPTION_NAMES
 
@@ -18,7 +18,7 @@ def add_question(name: str, help: str, *own: click.Parameter, shared: Collection
     """Add a command that passes its options to the library's function of that name."""
 
     def run(chart: Chart, process: Process, options: dict[str, Any]) -> None:
-        output = Output.take(options)
+        output = take_output(options)
         output.emit(getattr(arlsim, name)(chart, process, **options))
 
     app.add_command(ChartCommands(name.replace("_", "-"), help, run, shared, own))

@@ -11,6 +11,7 @@ import click
 
 from arlsim import checks, files
 from arlsim.cli.app import app
+from arlsim.cli.commands._inputs import spare_inputs, take_output
 from arlsim.cli.options import parse_value
 from arlsim.cli.output import OUTPUT_OPTIONS, Output
 from arlsim.errors import ArgumentError, UnknownNameError, warn
@@ -19,6 +20,9 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from arlsim.sweeps.study import Study
+
+# Without these, a lower bound or an empty cell would pass for a result.
+_CAVEATS = ("capped", "missing", "warning", "failure")
 
 
 def _read(path: str, given: dict[str, Any]) -> tuple[Study, dict[str, Any]]:
@@ -48,7 +52,7 @@ def sweep(study: str, **options: Any) -> int:
     """
     from arlsim.sweeps.running import run
 
-    output = Output.take(options)
+    output = take_output(options)
     parsed, how = _read(study, options)
     try:
         ended = run(parsed, progress=how.pop("progress", True), **how)
@@ -95,10 +99,10 @@ def merge(store: str, partial: bool) -> int:
 @app.command(params=list(OUTPUT_OPTIONS))
 @click.argument("file")
 @click.option("--select", multiple=True, metavar="NAME=VALUES", help="Keep only these labels, such as lam=0.1,0.2.")
-@click.option("--variables", metavar="NAMES", help="Keep only these variables, with their errors.")
+@click.option("--variables", metavar="NAMES", help="Keep only these variables, with their errors and caveats.")
 def show(file: str, select: tuple[str, ...], variables: str | None, **options: Any) -> None:
     """Print, plot or export a saved result. A sweep is shown as far as it has come."""
-    output = Output.take(options)
+    output = take_output(options)
     result = _current(file)
     for selection in select:
         result = _selected(result, selection)
@@ -108,7 +112,9 @@ def show(file: str, select: tuple[str, ...], variables: str | None, **options: A
         names = [name.strip() for name in variables.split(",")]
         for name in set(names) - result.data_vars.keys():
             raise UnknownNameError("variable", name, map(str, result.data_vars))
-        result = result[[kept for name in names for kept in (name, f"{name}_error") if kept in result]]
+        names += [name for name in _CAVEATS if name in result and result[name].fillna(0).values.astype(bool).any()]
+        kept = dict.fromkeys(each for name in names for each in (name, f"{name}_error") if each in result)
+        result = result[list(kept)]
     output.emit(result)
 
 
@@ -157,6 +163,7 @@ def sbatch(study: str, store: str | None, shards: Any, jobs: Any, time: str, ext
     from arlsim.sweeps.shards import MAX_SHARDS
     from arlsim.sweeps.stopping import seconds
 
+    spare_inputs([output])
     _, how = _read(study, {"store": store})
     if "store" not in how:
         raise ArgumentError("a job array needs a store: give --store")

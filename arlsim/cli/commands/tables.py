@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from arlsim.cli.app import app
+from arlsim.cli.commands._inputs import spare_inputs, take_output
 from arlsim.cli.options import option, parse_value
 from arlsim.cli.output import OUTPUT_OPTIONS, Output
 from arlsim.errors import ArgumentError
@@ -56,13 +58,16 @@ def tables(source: str | None, table: tuple[str, ...], only_list: bool, out: str
     import arlsim_experiments as experiments
     from arlsim_experiments.audit import check_folder
 
-    output, progress = Output.take(options), options.pop("progress")
+    output, progress = take_output(options), options.pop("progress")
     if out is not None:
         check_folder(out)
     given = {name: value for name, value in options.items() if value is not None}
     ids = [id for text in table for id in text.split(",")] or None
     if source is not None and source.lower().endswith(".toml"):
         _refuse({"table": ids, "list": only_list, "shard": given.get("shard")}, "does not go with a study file")
+        study = Path(source)
+        reported = [Path(out, "summary.csv"), Path(out, "own", f"{study.stem}.csv")] if out is not None else []
+        spare_inputs([output.output, *reported], Path(given.get("printed", study.with_suffix(".csv"))))
         return _emit(experiments.check(source, progress=progress, **given), output, out)
     listing = experiments.tables("all" if source is None else source, ids)
     if source is None or only_list:
