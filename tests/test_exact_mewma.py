@@ -104,3 +104,13 @@ def test_the_rest_is_simulated(chart, process, options, message):
     with pytest.raises(al.ArlsimError, match=f"{message}.*method='simulate'"):
         al.arl(chart, process, method="exact", **options)
     assert al.arl(chart, process, reps=50, seed=1, **options).method == "simulate"
+
+
+@pytest.mark.parametrize(
+    ("p", "lam", "limit", "truth"),
+    [(2, 0.005, 36.84, 802754721.248), (7, 0.005, 50.81, 723469557.362), (20, 0.3, 77.6, 100519010.688094)],
+)
+def test_very_long_run_lengths_against_32_digit_arithmetic(p, lam, limit, truth):
+    """From Nystrom's method with Bessel functions in mpmath, at two resolutions. spc is up to 0.3% lower."""
+    result = al.arl(al.MEWMA(p, lam, limit))
+    assert abs(result.arl - truth) <= result.arl_error < 1e-8 * truth

@@ -35,7 +35,10 @@ class Chain:
 
 
 class QuickPrelude(Sequence[Chain]):
-    """A prelude that can follow a law through its samples without forming their matrices."""
+    """A prelude that can follow a law through its samples without forming their matrices.
+
+    It has as many states at every sample as the chain that follows it.
+    """
 
     @abstractmethod
     def follow(self, weights: np.ndarray, start: int, stop: int) -> tuple[np.ndarray, Any]:

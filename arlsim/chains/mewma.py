@@ -100,8 +100,8 @@ class _Prelude(Sequence):
 
 
 @functools.cache
-def _legendre(count: int) -> tuple[np.ndarray, np.ndarray]:
-    return np.polynomial.legendre.leggauss(count)
+def _legendre(count: int) -> np.ndarray:
+    return np.array(np.polynomial.legendre.leggauss(count))
 
 
 @functools.lru_cache(maxsize=1024)
@@ -122,13 +122,14 @@ def _grid(p: int, radial: bool, spacing: float, spares: int, radius: float) -> G
         return np.ceil(math.pi / 2 * length / spacing + spares).astype(int)
 
     lengths, row_weights = _radial_rule(int(count(radius)), p if radial else p - 1, radial)
-    rest, row_weights = np.r_[0.0, radius * lengths], np.r_[0.0, radius * row_weights]
+    rest, row_weights = np.append(0.0, radius * lengths), np.append(0.0, radius * row_weights)
     if radial:
         return Grid(radius, radial, rest, row_weights, np.arange(len(rest)), 0 * rest, np.ones(len(rest)))
     chords = np.sqrt(radius**2 - rest[1:] ** 2)
     counts = count(2 * chords)
-    row = np.repeat(np.arange(len(rest)), np.r_[1, counts])
-    along, weights = np.pad(np.hstack([_legendre(n) for n in counts.tolist()]) * chords[row[1:] - 1], ((0, 0), (1, 0)))
+    row = np.repeat(np.arange(len(rest)), np.append(1, counts))
+    rules = [np.zeros((2, 1)), *map(_legendre, counts.tolist())]
+    along, weights = np.concatenate(rules, axis=1) * np.append(0.0, chords)[row]
     return Grid(radius, radial, rest, row_weights, row, along, weights)
 
 

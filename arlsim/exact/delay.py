@@ -83,7 +83,8 @@ def delay(before: Chain, after: Chain, change_point: int | str) -> RunLength:
 
 
 def _start(chain: Chain) -> np.ndarray:
-    weights = np.zeros(len(chain.prelude[0].exit if chain.prelude else chain.exit))
+    first = chain.prelude[0] if chain.prelude and not isinstance(chain.prelude, QuickPrelude) else chain
+    weights = np.zeros(len(first.exit))
     weights[0] = 1.0
     return weights
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from arlsim.errors import DivergenceError, NoExactMethodError, quietly
+from arlsim.errors import DivergenceError, NoExactMethodError, quietly, warn
 from arlsim.exact import quick
 from arlsim.exact.delay import DEFAULT_STATES, Route
 from arlsim.exact.lengths import RunLength
@@ -56,9 +56,13 @@ def _converged(
         values, floors = np.array(list(names.values()), dtype=float).T
         return values, floors
 
-    values, errors = refine(found, arrays)
+    with quietly() as doubts:
+        values, errors = refine(found, arrays)
     if "arl" in names and not (values[0] >= 1 - 1e-9 and errors[0] <= values[0]):
         raise NoExactMethodError("the run length is too long for the exact method to resolve")
+    # Only now, since a refused answer may give way to a simulation, to which these do not apply.
+    for doubt in doubts:
+        warn(doubt)
     if settings.method == "markov":
         with quietly(), np.errstate(invalid="ignore"):
             try:

@@ -98,7 +98,7 @@ class ChainLength(RunLength):
                 tail = from_binomial(binomial)
         if not known:
             return tail
-        t, tail = np.arange(1.0, known + 1), np.r_[1.0, tail]
+        t, tail = np.arange(1.0, known + 1), np.append(1.0, tail)
         return np.array(
             [
                 (t**r - (t - 1) ** r) @ self.head[1:]

@@ -23,6 +23,8 @@ from arlsim.settings import Settings
 
 _MAX_TERMS = 3000
 _MAX_HALVINGS = 7
+# Enough for a law to be still there when its mirror image is asked for.
+_KEPT_LAWS = 512
 
 # A term of a sum: its contributions to the mass and the moments, and the weighted laws behind them.
 Term = tuple[np.ndarray, list[tuple[float, RunLength]]]
@@ -43,6 +45,7 @@ class Conditional:
         self.nominal = self.route(0.0, 1.0)
         if self.nominal.tolerance > 1e-6 or scenario.chart.laws(scenario.sampling, [scenario.before])[0].discrete:
             raise NoExactMethodError("phase1 has no exact method for a discrete statistic")
+        self._law = functools.lru_cache(_KEPT_LAWS)(self._new_law)
 
     def route(self, z: float, ratio: float) -> Route:
         case, sd = self.scenario, math.sqrt(ratio)
@@ -53,7 +56,18 @@ class Conditional:
         return chain_route(case.chart, case.sampling, before, after, case.change.change_point, self.settings)
 
     def law(self, z: float, ratio: float, level: int) -> RunLength:
-        return self.route(z, ratio).law(min(level, self.nominal.levels - 1))
+        return self._law(round(abs(z), 13) if self._is_even else z, ratio, min(level, self.nominal.levels - 1))
+
+    def _new_law(self, z: float, ratio: float, level: int) -> RunLength:
+        return self.route(z, ratio).law(level)
+
+    @functools.cached_property
+    def _is_even(self) -> bool:
+        """Whether the sign of the mean's error makes no difference, as for a symmetric chart without a shift."""
+        if not self.error or any(regime.offset[0] for regime in self.regimes):
+            return False
+        above, below = (self._new_law(z, 1.0, 0).moments(2) for z in (1.5, -1.5))
+        return bool(0 < above[1] < math.inf and np.allclose(above, below, rtol=1e-12, atol=0))
 
 
 def _outwards(term: Callable[[float], Term], step: float, offset: float, scale: np.ndarray) -> Term:

@@ -16,6 +16,8 @@ Solve = Callable[[np.ndarray, bool], np.ndarray]
 
 # Above this order LAPACK's blocked LU, with refinement, beats elimination without subtraction.
 _SMALL = 400
+# From this order on a plain LU is quicker too, and it is as good where all runs are short.
+_TINY = 100
 # The elimination saturates near the largest double. Anything above this stands for infinity.
 _HUGE = 1e300
 
@@ -26,11 +28,31 @@ def fundamental(chain: Chain) -> Solve:
     matrix, size = chain.matrix, len(chain.exit)
     if not isinstance(matrix, np.ndarray) and not sparse.issparse(matrix):
         return _iterative(chain)
+    if size > _TINY and isinstance(matrix, np.ndarray) and _ends_soon(matrix):
+        return _plain_lu(matrix, chain.exit)
     if size > _SMALL and (solve := _refined_lu(matrix, chain.exit)):
         return solve
     if size > MAX_STATES:
         raise NoExactMethodError(f"the run length is too long for a chain of {size:,} states to resolve")
     return _without_subtraction(matrix if isinstance(matrix, np.ndarray) else matrix.toarray(), chain.exit)
+
+
+def _ends_soon(matrix: np.ndarray) -> bool:
+    """Whether a tenth of the runs from every state end within 8 samples. No ARL is then above 80."""
+    survival = np.ones(len(matrix))
+    for _ in range(8):
+        survival = matrix @ survival
+    return bool(np.abs(survival).max() < 0.9)
+
+
+def _plain_lu(matrix: np.ndarray, exits: np.ndarray) -> Solve:
+    from scipy.linalg import lapack
+
+    system = -matrix
+    system.flat[:: len(exits) + 1] += exits + matrix.sum(axis=1)
+    # LAPACK takes the transpose without a copy, and its dominant columns need no pivoting.
+    factors, pivots, _ = lapack.dgetrf(system.T, overwrite_a=True)
+    return lambda b, from_left: lapack.dgetrs(factors, pivots, b, trans=int(not from_left))[0]
 
 
 def _without_subtraction(matrix: np.ndarray, exits: np.ndarray) -> Solve:

@@ -101,10 +101,13 @@ class _Factor:
         return Estimate(tails - twice.value, _ROUNDING * tails + twice.error)
 
 
-@functools.cache
-def _legendre(order: int) -> tuple[np.ndarray, np.ndarray]:
-    nodes, weights = np.polynomial.legendre.leggauss(order)
-    return (nodes + 1) / 2, weights / 2
+@functools.lru_cache(maxsize=64)
+def _two_rules(panels: int) -> tuple[np.ndarray, np.ndarray]:
+    """The nodes of a coarse and a fine Gauss rule on equal panels of [0, 1], and their weights over [node, rule]."""
+    (coarse, coarse_weights), (fine, fine_weights) = map(np.polynomial.legendre.leggauss, (22, 28))
+    nodes = np.arange(panels)[:, None] + (np.r_[coarse, fine] + 1) / 2
+    weights = np.r_[np.outer(coarse_weights, [1, 0]), np.outer(fine_weights, [0, 1])]
+    return nodes.ravel() / panels, np.tile(weights, (panels, 1)) / (2 * panels)
 
 
 def _groups(mean: np.ndarray, sd: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -141,19 +144,20 @@ class Equicorrelated:
         start = min(max((max(beyond, floor) - mean) / sd, -reach), _FAR)
         length = math.hypot(max(start, 0.0), reach) - start
 
-        def integral(order: int, panels: int) -> tuple[np.ndarray, np.ndarray, float]:
-            nodes, weights = _legendre(order)
-            t = start + length / panels * (np.arange(panels)[:, None] + nodes).reshape(-1, 1)
-            density = np.exp(-(t[:, 0] ** 2) / 2) * np.tile(weights, panels) * length / panels / math.sqrt(2 * math.pi)
+        def integrals(panels: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+            """The probability, its error and that of the condition, each over [rule]."""
+            nodes, weights = _two_rules(panels)
+            t = start + length * nodes[:, None]
+            density = np.exp(-t * t / 2) * weights * (length / math.sqrt(2 * math.pi))
             low, high = (((end - means) / sds - r * t) / math.sqrt(spread) for end in (floor, mean + sd * t))
             given = factor.inside(low, high)
-            return given.value @ density, given.error @ density, density.sum()
+            return given.value @ density, given.error @ density, density.sum(axis=0)
 
         # The ends of the others' interval pass through their conditional law at up to this speed.
         speed = max(1.0, abs(r) / math.sqrt(spread), abs(sd / sds - r).max() / math.sqrt(spread))
         first = math.ceil(length * speed / 10)
         for panels in (first, 2 * first, 4 * first, 8 * first):
-            (coarse, _, _), (value, error, tail) = integral(22, panels), integral(28, panels)
+            (coarse, value), (_, error), (_, tail) = integrals(panels)
             if abs(value - coarse) < 1e-9 * tail:
                 break
         return Estimate(value, abs(value - coarse) + error + 2 * _CONDITIONAL_TOLERANCE * tail)
