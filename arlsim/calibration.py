@@ -24,6 +24,8 @@ Measure = Callable[[Scenario], tuple[float, float]]
 
 NEGLIGIBLE_NOISE = 1e-6
 _PILOT_REPS = 256
+# Under phase1, the ARLs just short of an infinite one are the costliest, so the search does not close in on it.
+_POLE_WIDTH = 3e-3
 _PERCENTS = (5, 10, 25, 50, 75, 90, 95)
 
 
@@ -168,14 +170,14 @@ class Calibrator:
         self, build: Build, measure: Measure, floor: float, tolerance: float, follow_error: bool = False
     ) -> RisingRoot:
         """With ``follow_error`` the search asks for no more digits than the measure has."""
-        target = self.target
-
+        target, estimated = self.target, bool(self.scenario.phase1)
+        least_index = engines.OVERFLOW if estimated else 1.0
         known: dict[object, tuple[float, float]] = {}
 
         def excess(x: float) -> float:
             with quietly():
                 scenario = self.scenario.replace(chart=build(x))
-                if target.arl0 and not target.guarantee and engines.tail_index(scenario) <= 1:
+                if target.arl0 and not target.guarantee and engines.tail_index(scenario) <= least_index:
                     return math.inf
                 key = None if scenario.phase1 else scenario.chart.behaviour(scenario.sampling)
                 value, error = known[key] = known[key] if key is not None and key in known else measure(scenario)
@@ -183,7 +185,7 @@ class Calibrator:
                 root.tolerance = max(tolerance, min(1e-4, _noise(target, value, error) / 10))
             return math.log(target.as_length(value) / target.as_length(target.value))
 
-        root = RisingRoot(excess, floor, tolerance)
+        root = RisingRoot(excess, floor, tolerance, _POLE_WIDTH * estimated)
         return root
 
     def _search(
@@ -202,6 +204,8 @@ class Calibrator:
             x = root.solve(guess, probe)
         except NoRootError as failure:
             raise self._unreachable(failure.nearest) from None
+        if root.at(x) == math.inf and self.scenario.phase1 and target.arl0 and not target.guarantee:
+            raise self._out_of_reach(root, build)
         if root.at(x) == math.inf or (target.within and root.at(x) > 25):
             raise self._unreachable(math.inf)
         if build(x).inclusive and root.at(x) > tolerance:
@@ -223,6 +227,18 @@ class Calibrator:
             median = engines.distribution(scenario, settings, np.array([0.5]), np.empty(0))
             value, error = median["quantiles"][0], median["quantiles_error"][0]
         return Calibration(chart, errors, value, error, noise, method, reps)
+
+    def _out_of_reach(self, root: RisingRoot, build: Build) -> UnreachableTargetError:
+        """Under phase1 the ARL may pass every value on its way to infinity, where no engine can follow it."""
+        if not (short := [x for x, excess in root.seen.items() if excess < 0]):
+            return self._unreachable(math.inf)
+        limits = ", ".join(f"{name} = {x:.4g}" for name, x in build(max(short)).limits().items() if x is not None)
+        reached = self.target.value * math.exp(root.at(max(short)))
+        return UnreachableTargetError(
+            f"no limit can be found for {self.target}: at {limits} the ARL is {reached:.3g}, "
+            "and just beyond it is infinite or rests on Phase I samples too rare to compute with; "
+            "give more Phase I data, or calibrate to a median or a horizon instead"
+        )
 
     def _unreachable(self, excess: float) -> UnreachableTargetError:
         target = self.target

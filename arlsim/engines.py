@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from arlsim.errors import DivergenceError, NoExactMethodError, warn
+from arlsim.errors import DivergenceError, NoExactMethodError, quietly, warn
 from arlsim.exact import blindness, quick
 from arlsim.exact import estimates as exact
 from arlsim.processes.normal import Normal
@@ -22,7 +22,7 @@ Answer = dict[str, Any]
 Result = TypeVar("Result")
 
 # Under phase1, a moment within this factor of the tail index is carried by conditional ARLs that overflow.
-_OVERFLOW = 1.04
+OVERFLOW = 1.04
 
 
 def either(settings: Settings, exactly: Callable[[], Result], simulated: Callable[[], Result]) -> Result:
@@ -58,7 +58,7 @@ def tail_index(scenario: Scenario) -> float:
     # It grows fastest in the direction of the two estimates in which the easiest way to a signal is hardest.
     nearest = ways[np.argmin(np.hypot(*ways.T))]
     angles = np.r_[math.atan2(nearest[1], nearest[0]), np.linspace(0, math.pi / 2, 200)]
-    growth = float((ways @ [np.cos(angles), np.sin(angles)]).min(axis=0).max()) ** 2
+    growth = float((ways @ [np.cos(angles), np.sin(angles)]).min(axis=0).max(initial=0.0)) ** 2
     return scenario.after.factor[0] ** 2 / growth * (1 - 1e-15) if growth else math.inf
 
 
@@ -67,7 +67,7 @@ def _exactly(answer: Callable[[float], Answer], scenario: Scenario, index: float
     if not scenario.phase1:
         return answer(index)
     try:
-        found = answer(index / _OVERFLOW)
+        found = answer(index / OVERFLOW)
     except DivergenceError:
         found = answer(1.0)
     for order, name in enumerate(exact.MOMENTS, 1):
@@ -113,7 +113,9 @@ def distribution(scenario: Scenario, settings: Settings, prob: np.ndarray, t: np
 
 
 def simulate(scenario: Scenario, settings: Settings) -> Answer:
-    return _simulator().run_lengths(scenario, settings)
+    with quietly():  # Doubts about moments do not concern raw runs.
+        index = tail_index(scenario)
+    return _simulator().run_lengths(scenario, settings, index)
 
 
 def arl_quantiles(

@@ -25,10 +25,11 @@ class RisingRoot:
 
     Secant steps are taken in log(x - floor) and kept short, because a far overshoot can cost a huge chain or an
     endless run. SciPy's solvers need a bracket first, and stop on the width of that and not on the value.
+    ``pole_width`` is how closely, relative to x - floor, a jump to infinity is located.
     """
 
-    def __init__(self, f: Callable[[float], float], floor: float, tolerance: float) -> None:
-        self.f, self.floor, self.tolerance = f, floor, tolerance
+    def __init__(self, f: Callable[[float], float], floor: float, tolerance: float, pole_width: float = 0.0) -> None:
+        self.f, self.floor, self.tolerance, self.pole_width = f, floor, tolerance, pole_width
         self.seen: dict[float, float] = {}
 
     def at(self, x: float) -> float:
@@ -45,6 +46,8 @@ class RisingRoot:
             if abs(value) <= self.tolerance:
                 return x
             below, above = (u, above) if value < 0 else (below, u)
+            if above - below < self.pole_width and self.at(x := self.floor + math.exp(above)) == math.inf:
+                return x
             slope = (value - previous[1]) / (u - previous[0]) if previous else math.nan
             step = -value / slope if 0 < slope < math.inf else math.nan
             last_step, previous = abs(u - previous[0]) if previous else probe / 2, (u, value)

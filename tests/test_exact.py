@@ -222,3 +222,24 @@ def test_the_brook_evans_chain_converges(chart):
 def test_a_refusal_names_the_alternative(chart, options, cause):
     with pytest.raises(al.NoExactMethodError, match=f"{cause}.*method='simulate'"):
         al.arl(chart, **{"method": "exact", **options})
+
+
+@pytest.mark.parametrize(("change_point", "truth"), [("steady", 47.19850505849248), ("cyclical", 47.21190293614119)])
+def test_steady_states_at_a_tiny_lam_against_32_digit_arithmetic(change_point, truth):
+    """From Nystrom's method in mpmath, at two resolutions. spc differs in the seventh digit."""
+    result = al.arl(al.EWMA(0.005, 2.5), shift=0.6, change_point=change_point)
+    assert abs(result.arl - truth) <= result.arl_error < 1e-8 * truth
+
+
+@pytest.mark.parametrize("chart", [al.EWMA(0.03, 2.2, fir=0.5), al.EWMA(0.015, 2.2, "upper", "exact", reflect=-1)])
+def test_interpolated_samples_of_a_prelude_change_no_digit(chart, monkeypatch):
+    quick = al.arl(chart, al.StudentT(5), shift=0.05)
+    monkeypatch.setattr("arlsim.chains.narrowing._LEAST_FADED_SAMPLES", 10**9)
+    plain = al.arl(chart, al.StudentT(5), shift=0.05)
+    assert [quick.arl, quick.sdrl] == pytest.approx([float(plain.arl), float(plain.sdrl)], rel=1e-11)
+
+
+def test_shiryaev_roberts_with_panels_in_a_heavy_tail():
+    """The value is that of one Gauss rule over the whole range, tail included."""
+    result = al.arl(al.ShiryaevRoberts(0.1, 400), al.StudentT(5))
+    assert abs(result.arl - 429.953091516) <= result.arl_error < 1e-5

@@ -1,8 +1,9 @@
 import math
+import re
 
 import numpy as np
 import pytest
-from scipy import integrate, stats
+from scipy import integrate, optimize, special, stats
 
 import arlsim as al
 from helpers import Z, assert_within
@@ -137,3 +138,67 @@ def test_c_and_np_charts_take_their_width_from_the_estimated_mean(process, count
     with pytest.warns(al.ArlsimWarning, match="capped"):
         law = al.distribution(chart, process, phase1=al.Phase1(10), t=5, max_run=5, **SIMULATE)
     assert_within(law, quiet, "survival")
+
+
+@pytest.mark.parametrize(("delta", "limit", "away"), [(1, 280, 0), (1, 280, 1), (0.5, 400, 0.2), (-2, 100, 0.5)])
+def test_shiryaev_roberts_barriers_are_the_least_action(delta, limit, away):
+    d, steps = abs(delta), 120
+
+    def margin(push):
+        return special.logsumexp(np.cumsum(d * (push - away) - d * d / 2)) - math.log(limit)
+
+    def action(length):
+        start = np.where(np.arange(steps) < length, d / 2 + away + math.log(limit) / (d * length), 0.0)
+        return optimize.minimize(lambda x: x @ x, start, constraints={"type": "ineq", "fun": margin}, tol=1e-10).fun
+
+    ways = np.array(al.ShiryaevRoberts(delta, limit).barriers())
+    assert (ways @ [1, away]).min() ** 2 == pytest.approx(min(map(action, (2, 3, 4, 5, 12))), rel=1e-3)
+
+
+def test_shiryaev_roberts_on_few_items_has_an_infinite_arl():
+    assert al.arl(al.ShiryaevRoberts(1, 280), phase1=al.Phase1(10)).arl == math.inf
+
+
+def test_a_target_that_is_out_of_reach_says_how_far_the_limit_got():
+    with pytest.raises(al.UnreachableTargetError, match="too rare to compute") as error:
+        al.calibrate(al.Shewhart(), phase1=al.Phase1(3, estimate="sd"), arl0=5000)
+    limit, reached = map(float, re.findall(r"limit = (\S+) the ARL is (\S+),", str(error.value))[0])
+
+    # With 2 degrees of freedom the variance is exponential, and the ARL is infinite from a limit of sqrt(2) on.
+    def integrand(w):
+        return math.exp(-w - stats.norm.logsf(limit * math.sqrt(w))) / 2
+
+    assert 1.37 < limit < math.sqrt(2)
+    assert reached == pytest.approx(integrate.quad(integrand, 0, 2000, points=[10, 100])[0], rel=0.04)
+
+
+@pytest.mark.parametrize(("lcl", "ucl"), [(-2, 2), (-2, 2.01)])
+def test_only_a_symmetric_chart_shares_its_laws_between_the_signs_of_the_error(lcl, ucl):
+    def integrand(z):
+        return stats.norm.pdf(z) / (stats.norm.sf(ucl + z / 3) + stats.norm.cdf(lcl + z / 3))
+
+    result = al.arl(al.Shewhart(lcl=lcl, ucl=ucl), phase1=al.Phase1(9, estimate="mean"))
+    assert result.arl == pytest.approx(integrate.quad(integrand, -12, 12, epsrel=1e-12)[0], rel=1e-8)
+
+
+def test_a_run_without_end_is_refused():
+    with pytest.raises(al.BudgetError, match="ARL may be infinite.*max_run"):
+        al.simulate(al.Shewhart(3), phase1=al.Phase1(5), seed=1)
+
+
+def test_a_quantile_past_the_budget_is_a_lower_bound():
+    chart, options = al.CUSUM(0.5, 4, "upper"), {"phase1": al.Phase1(3), "reps": 4000, "max_steps": 10**7}
+    with pytest.warns(al.ArlsimWarning, match="only lower bounds"):
+        law = al.distribution(chart, prob=[0.5, 0.95], **options, **SIMULATE)
+    with pytest.warns(al.ArlsimWarning, match="capped"):
+        runs = al.simulate(chart, max_run=10**5, phase1=al.Phase1(3), reps=4000, seed=1).run_length
+    assert law.quantiles[0] == np.quantile(runs, 0.5, method="inverted_cdf")
+    assert law.quantiles[1] < np.quantile(runs, 0.95) and law.quantiles_error[1] == math.inf
+
+
+def test_a_straggler_is_waited_for_if_the_arl_is_known_to_be_finite(monkeypatch):
+    monkeypatch.setattr("arlsim.simulation.job._LONE_SHARE", 1e-9)
+    options = {"phase1": al.Phase1(15), "reps": 2000, "seed": 1}
+    assert al.simulate(al.Shewhart(3), **options).run_length.max() > 3e5
+    with pytest.raises(al.BudgetError, match="ARL may be infinite"):
+        al.simulate(al.Shewhart(lcl=-3, ucl=3), **options)

@@ -47,7 +47,7 @@ class Walk:
     def grid(self, level: int) -> Nystrom | Collocation:
         if self.bulk <= self.low and all(map(is_smooth, self.laws)):
             return Nystrom([self.low, self.high], self.laws, level)
-        if self.move is not None:
+        if self.move is not None and not all(map(is_smooth, self.laws)):
             raise NoExactMethodError("there is no exact method for this chart on a density with edges or kinks")
         width, bulk = min(law.width for law in self.laws), max(self.low, self.bulk)
         check_size((self.high - bulk) / width)

@@ -1,14 +1,17 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
 
 from arlsim import checks
+from arlsim.chains import excursions
 from arlsim.chains.walk import Walk
 from arlsim.charts.base import Chart, limit_parameter
 from arlsim.definition import parameter
+from arlsim.laws import NormalLaw
 from arlsim.plan import Signal
 from arlsim.processes.base import Regime, Sampling
 from arlsim.source import Source
@@ -41,6 +44,11 @@ class ShiryaevRoberts(Chart):
     def first_guess(self, sampling: Sampling, arl0: float) -> float:
         return arl0 / 2
 
+    def barriers(self) -> list[tuple[float, float]]:
+        d = abs(self.delta) * math.sqrt(self.n)
+        # A chart that starts next to its limit signals at once, however far off the estimates are.
+        return excursions.barriers(d, self.level) if (1 + self.head_start) * math.exp(-d * d / 2) < self.level else []
+
     def stages(self, source: Source) -> dict[str, Signal]:
         from arlsim_kernels.charts.shiryaev_roberts import shiryaev_roberts
 
@@ -57,4 +65,9 @@ class ShiryaevRoberts(Chart):
         high = math.log(self.level)
         low = min(high - steps[0].width, max(-30.0, min(step.quantile(1e-14) for step in steps)))
         start = math.log(self.head_start) if self.head_start else -math.inf
-        return Walk(steps, start, low, high, True, move=lambda s: np.logaddexp(0.0, s))
+        walk = Walk(steps, start, low, high, True, move=lambda s: np.logaddexp(0.0, s))
+        if all(type(step) is NormalLaw for step in steps):
+            return walk
+        # Every step starts from 0 or above, so only a heavy tail reaches far below it.
+        bulk = min(min(high, step.quantile(0.5)) - 7 * step.width for step in steps)
+        return replace(walk, bulk=bulk) if bulk - low > high - bulk else walk

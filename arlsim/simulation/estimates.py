@@ -11,7 +11,7 @@ import numpy as np
 
 from arlsim.errors import ArgumentError, BudgetError, warn
 from arlsim.scenario import Scenario
-from arlsim.settings import DEFAULT_REPS, Settings
+from arlsim.settings import DEFAULT_MAX_STEPS, DEFAULT_REPS, Settings
 from arlsim.simulation import conditional
 from arlsim.simulation.draws import make_job
 from arlsim.simulation.job import CALIBRATION, Batch, Job
@@ -21,6 +21,8 @@ from arlsim.simulation.summaries import Histogram, Moments
 _BURN_IN_DOUBLINGS = 8
 # Raw runs get their burn-in from a fixed number of runs, so that each is the same whatever ``reps`` is.
 _BURN_IN_REPS = 20_000
+# Runs of infinite mean are followed until those still going take this share of the default budget: a few seconds.
+_ENDLESS_SHARE = 1 / 250
 
 
 @dataclass
@@ -58,15 +60,22 @@ def sample(job: Job, settings: Settings, keep: Callable[[Batch, int], Any] | Non
         reps = checkpoint(max(reps * 1.01, min(planned, reps * 16)))
 
 
-def settled_sample(scenario: Scenario, settings: Settings, keep: Callable[[Batch, int], Any] | None = None) -> Sample:
+def _job(scenario: Scenario, settings: Settings, index: float, **options: Any) -> Job:
+    # An infinite index may only mean that nothing is known.
+    return replace(make_job(scenario, settings, **options), known_finite=1 < index < math.inf)
+
+
+def settled_sample(
+    scenario: Scenario, settings: Settings, index: float, keep: Callable[[Batch, int], Any] | None = None
+) -> Sample:
     """The runs of a scenario. For a steady state the burn-in doubles until the mean delay stops moving."""
     if not isinstance(scenario.change.change_point, str):
-        return sample(make_job(scenario, settings), settings, keep)
+        return sample(_job(scenario, settings, index), settings, keep)
     burn_in = max(4, math.ceil(scenario.chart.memory))
-    previous = sample(make_job(scenario, settings, burn_in=burn_in), settings, keep)
+    previous = sample(_job(scenario, settings, index, burn_in=burn_in), settings, keep)
     for _ in range(_BURN_IN_DOUBLINGS):
         burn_in *= 2
-        current = sample(make_job(scenario, settings, burn_in=burn_in), settings, keep)
+        current = sample(_job(scenario, settings, index, burn_in=burn_in), settings, keep)
         old, new = previous.moments, current.moments
         if abs(new.mean - old.mean) <= 2 * math.hypot(new.mean_error, old.mean_error):
             return current
@@ -105,7 +114,7 @@ def _warn_about(moments: Moments, index: float, capped: str = "the ARL and SDRL 
 
 
 def arl(scenario: Scenario, settings: Settings, index: float) -> dict[str, Any]:
-    found = settled_sample(scenario, settings)
+    found = settled_sample(scenario, settings, index)
     _warn_about(found.moments, index)
     answer = _common(scenario, found) | found.moments.tallies(found.job.tallies)
     if scenario.phase1:
@@ -117,18 +126,27 @@ def arl(scenario: Scenario, settings: Settings, index: float) -> dict[str, Any]:
 def distribution(
     scenario: Scenario, settings: Settings, prob: np.ndarray, t: np.ndarray, index: float
 ) -> dict[str, Any]:
-    """If the mean is infinite, runs are followed only as far as the answers need."""
+    """If the mean is infinite, runs are followed only as far as the answers need and the budget allows."""
     unit = scenario.per_sample
     own_cap = index <= 1 and not settings.max_run
     if own_cap:
         settings = settings.replace(max_run=math.ceil(t.max(initial=1000 * unit)), reps=settings.reps, rtol=None)
     while True:
-        found = settled_sample(scenario, settings, keep=Histogram.of)
+        found = settled_sample(scenario, settings, index, keep=Histogram.of)
         histogram = Histogram.merged(found.kept)
         quantiles, quantiles_error = histogram.quantiles(prob)
         if not own_cap or np.isfinite(quantiles_error).all() or not found.moments.capped:
             break
-        settings = settings.replace(max_run=8 * (settings.max_run or 1))
+        usual = _ENDLESS_SHARE * DEFAULT_MAX_STEPS * max(1.0, found.moments.reps / DEFAULT_REPS)
+        affordable = (settings.max_steps / 4 if settings.max_steps else usual) / found.moments.capped * unit
+        reached = settings.max_run or 1
+        if affordable < 2 * reached:
+            warn(
+                f"runs were followed only to a length of {reached:,}, so quantiles there are only lower bounds: "
+                "to go further, raise max_steps or lower reps"
+            )
+            break
+        settings = settings.replace(max_run=min(8 * reached, int(affordable)))
     if not own_cap:
         _warn_about(
             found.moments,
@@ -150,15 +168,15 @@ def distribution(
     )
 
 
-def run_lengths(scenario: Scenario, settings: Settings) -> dict[str, Any]:
+def run_lengths(scenario: Scenario, settings: Settings, index: float) -> dict[str, Any]:
     def keep(batch: Batch, origin: int) -> tuple[np.ndarray, np.ndarray]:
         return batch.lengths if scenario.unit == "time" else batch.lengths.astype(np.int64), batch.capped
 
     values: dict[str, Any] = {}
     if isinstance(scenario.change.change_point, str):
         pilot = settings.replace(reps=_BURN_IN_REPS, rtol=None)
-        values["burn_in"] = settled_sample(scenario, pilot).job.change_point - 1
-    job = make_job(scenario, settings, burn_in=values.get("burn_in", 0), time_from_start=True)
+        values["burn_in"] = settled_sample(scenario, pilot, index).job.change_point - 1
+    job = _job(scenario, settings, index, burn_in=values.get("burn_in", 0), time_from_start=True)
     if settings.rtol:
         settings = settings.replace(reps=sample(job, settings).moments.reps, rtol=None)
     pieces = Runner(replace(job, tallies={}), settings).extend(settings.reps or DEFAULT_REPS, lambda b: keep(b, 0))

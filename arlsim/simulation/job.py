@@ -10,6 +10,7 @@ import numpy as np
 
 from arlsim.errors import ArlsimError, BudgetError
 from arlsim.plan import Plan, Signal
+from arlsim.settings import DEFAULT_MAX_STEPS, DEFAULT_REPS
 from arlsim.simulation.machine import Machine, Stream
 from arlsim.user.stages import raise_failure
 from arlsim_kernels import driver
@@ -20,13 +21,16 @@ RUNS, CALIBRATION = range(2)
 
 # The driver returns to Python after about this many numbers: some tens of milliseconds.
 _NUMBERS_PER_CALL = 2**24
+# A run that goes on alone leaves the other lanes idle. This share of the budget takes it a second or two.
+_LONE_SHARE = 1 / 4000
 
 
 @dataclass(frozen=True)
 class Job:
     """A plan, and when its runs end. Lengths are in samples, or in time if there is a ``timer``.
 
-    A run ends when its score passes ``high``. Its record highs above ``low`` are kept.
+    A run ends when its score passes ``high``. Its record highs above ``low`` are kept. If the mean length is
+    ``known_finite``, a run that lasts far longer than the others is waited for.
     """
 
     plan: Plan
@@ -39,6 +43,7 @@ class Job:
     restart: bool = False
     timer: Signal | None = None
     tallies: dict[str, Signal] = field(default_factory=dict)
+    known_finite: bool = False
 
     @property
     def origin(self) -> int:
@@ -78,7 +83,16 @@ class Budget:
             cause = f"runs average {mean:.2g} samples or more, so {self.reps:,} of them would take too long"
         else:
             return
-        raise BudgetError(
+        raise self._refusal(cause)
+
+    def check_straggler(self, longest: float, usual: float, work: int) -> None:
+        """Raise if a run has outlasted the ``usual`` finished one by far. A sample costs ``work`` numbers."""
+        patience = _LONE_SHARE * max(self.steps, DEFAULT_MAX_STEPS) * max(1.0, self.reps / DEFAULT_REPS)
+        if longest > max(patience / work, 100 * usual):
+            raise self._refusal(f"one run has had no signal in {longest:.2g} samples, so the ARL may be infinite")
+
+    def _refusal(self, cause: str) -> BudgetError:
+        return BudgetError(
             f"the simulation cannot finish within max_steps = {self.steps:.3g}: {cause}. "
             "Use method='exact' if the chart has one, lower reps, cap the runs with max_run, or raise max_steps"
         )
@@ -110,6 +124,9 @@ def run_batch(
         if unfinished:
             ages = machine.memory[AGE, machine.memory[OWNER] >= 0]
             budget.check(counters[STEPS], counters[FINISHED], ages.max())
+            if job.cap == math.inf and not job.known_finite and counters[FINISHED]:
+                usual = (counters[STEPS] - ages.sum()) / counters[FINISHED]
+                budget.check_straggler(ages.max(), usual, work)
     if (failed := np.flatnonzero(np.isnan(ends[1]))).size:
         if len(runs) > 1:
             # Alone, the run keeps its lane, and with it the note of what went wrong.
