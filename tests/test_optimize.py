@@ -172,3 +172,12 @@ def test_an_optimum_on_the_edge_warns(ends, edge, method):
 def test_bad_input(options, cause):
     with pytest.raises(al.ArlsimError, match=cause):
         al.optimize(al.EWMA(), **{"vary": LAM, "arl0": 500, "shift": 1} | options)
+
+
+@pytest.mark.parametrize("target", [{"arl0": 200}, {"median": 150}])
+@pytest.mark.parametrize("shift", [-0.5, [-0.5, 1]])
+def test_a_shift_to_the_blind_side_comes_with_a_warning(shift, target):
+    chart, vary = al.CUSUM(sided="upper"), {"k": [0.25, 0.5]}
+    with pytest.warns(al.ArlsimWarning, match="blind to a change"):
+        al.optimize(chart, vary=vary, shift=shift, **target)
+    assert al.optimize(chart, vary=vary, shift=[-0.5, 0.01], weights=[0, 1], **target).arl[1] < 220

@@ -111,7 +111,7 @@ def _report(
         else:
             values[name] = value
             profiles |= profile.of_range(variable, best, score)
-    final = figures(problem.cases(best.design), problem.request, problem.weights)
+    final = figures(problem.cases(best.design), problem.request, problem.weights, chosen=True)
     for name in values.keys() & {*final, *problem.request.coordinates()}:
         raise ArgumentError(f"the result has another variable named {name}: write it as chart.{name} in vary")
     return best.design, changes.scalars(values) | final | profiles

@@ -15,10 +15,10 @@ from arlsim.charts.base import Chart
 from arlsim.design import changes
 from arlsim.design.changes import Variables
 from arlsim.design.space import Design
-from arlsim.errors import ArgumentError, ArlsimError, UnreachableTargetError, quietly
+from arlsim.errors import ArgumentError, ArlsimError, UnreachableTargetError, quietly, warn
 from arlsim.processes.base import Process
 from arlsim.request import Request
-from arlsim.scenario import Scenario
+from arlsim.scenario import Change, Scenario
 from arlsim.settings import Settings
 
 # Why a candidate is no design at all: its parameters do not go together, or no limit meets the target.
@@ -123,11 +123,31 @@ def _calibrate(case: Scenario, request: Request, settings: Settings) -> calibrat
     return calibration.calibrate(case, request.target, settings)
 
 
-def figures(cases: Sequence[Scenario], request: Request, weights: np.ndarray) -> Variables:
-    """What ``calibrate`` and ``arl`` say about one chart with the user's seed, and the weighted mean ARL."""
+def _warn_if_blind(case: Scenario, answer: engines.Answer, request: Request) -> None:
+    assert request.target is not None
+    # Most changes are seen far too soon for the in-control ARL to be worth computing.
+    if not answer["arl"] > request.target.as_length(request.target.value) / 4:
+        return
+    with quietly():
+        usual = engines.arl(case.replace(change=Change(change_point=case.change.change_point)), request.settings)
+    if answer["arl"] - usual["arl"] > 3 * math.hypot(answer["arl_error"], usual["arl_error"]):
+        warn(
+            f"the best design is blind to a change that it was chosen for: its ARL is {answer['arl']:.4g} after the "
+            f"change and {usual['arl']:.4g} without it. Check the direction of the change against the chart's side"
+        )
+
+
+def figures(cases: Sequence[Scenario], request: Request, weights: np.ndarray, chosen: bool = False) -> Variables:
+    """What ``calibrate`` and ``arl`` say about one chart with the user's seed, and the weighted mean ARL.
+
+    A chart that was ``chosen`` for these changes ought to see them, and there is a warning if it does not.
+    """
     found = _calibrate(cases[0], request, request.settings)
     answers = [cells.answer_cell(engines.arl, case, request.settings, found) for case in cases]
     value, error = changes.weighted_mean(answers, weights)
+    if chosen:
+        slowest = max(itertools.compress(answers, weights), key=lambda answer: answer["arl"])
+        _warn_if_blind(cases[0].replace(chart=found.chart), slowest, request)
     methods = [found.method, *(answer["method"] for answer in answers)]
     summary = cells.limit_variables(found.chart, found) | {
         "objective": value,
