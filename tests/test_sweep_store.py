@@ -379,3 +379,30 @@ def test_chosen_variables_keep_their_caveats(tmp_path, monkeypatch):
     assert pd.read_csv("both.csv")["capped"].tolist() == [100, 0]
     assert main(["show", "out.h5", "--variables", "arl", "--select", "shift=20", "-o", "sound.csv"]) == 0
     assert list(pd.read_csv("sound.csv")) == ["shift", "arl", "arl_error"]
+
+
+@pytest.mark.parametrize("data", ['"x.csv"', '{ path = "x.csv", columns = "w" }'])
+@pytest.mark.parametrize("form", ["over.n = [1]\nprocess = {}", "over.process = [{}]", "over = [{{ process = {} }}]"])
+def test_a_study_finds_its_data_beside_it(form, data, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("work").mkdir()
+    # One value in twenty is beyond the limit, and in the file of the same name elsewhere none is.
+    Path("work/x.csv").write_text("w\n" + "0.5\n" * 19 + "7.5\n")
+    Path("x.csv").write_text("w\n" + "0.5\n1.5\n" * 10)
+    process = form.format(f'{{ type = "empirical", block = 1, data = {data} }}')
+    Path("work/s.toml").write_text(f'question = "arl"\nchart = {{ type = "shewhart", limit = 3 }}\n{process}')
+    assert al.sweep(**read_study("work/s.toml"), n_jobs=1).arl.item() == pytest.approx(20)
+
+
+def test_a_pair_in_a_study_is_not_taken_for_a_range_in_silence(tmp_path):
+    path = tmp_path / "s.toml"
+    path.write_text('question = "optimize"\nchart = "ewma"\nvary = { lam = [0.01, 1] }\nover.shift = [1]')
+    with pytest.warns(al.ArlsimWarning, match='a range is written "0.01:1"'):
+        read_study(path)
+
+
+@pytest.mark.parametrize("address", ["nonsense://x", "tcp://"])
+def test_a_malformed_scheduler_address_starts_no_client(address, monkeypatch):
+    monkeypatch.setattr(pytest.importorskip("distributed"), "Client", lambda *args, **options: pytest.fail("started"))
+    with pytest.raises(al.ArgumentError, match="Dask scheduler"):
+        al.sweep(al.arl, al.Shewhart(3), over={"shift": [0]}, client=address)

@@ -109,6 +109,8 @@ class Dask(Pool):
         self._own_client = isinstance(client, str)
         if self._own_client:
             try:
+                # A client that fails on the form of its address blocks the end of the process for 20 seconds.
+                distributed.comm.get_address_host(client)
                 client = distributed.Client(client, timeout=10, set_as_default=False)
             except (OSError, ValueError) as error:
                 raise ArgumentError(f"cannot reach the Dask scheduler at {client}: {error}") from error

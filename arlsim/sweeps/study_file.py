@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 import tomllib
 from collections.abc import Mapping
@@ -10,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from arlsim import checks
-from arlsim.errors import ArgumentError, FileError, UnknownNameError
+from arlsim.errors import ArgumentError, FileError, UnknownNameError, warn
 from arlsim.files import PathLike
 from arlsim.names import PARTS
 from arlsim.request import MAX_CELLS
@@ -23,7 +24,7 @@ _RANGE_KEYS = ("start", "stop", "step")
 
 
 def read_study(path: PathLike) -> dict[str, Any]:
-    """The arguments of ``sweep`` that a study file holds. Its ``store`` is relative to the file's folder."""
+    """The arguments of ``sweep`` that a study file holds. Its store and data are relative to its folder."""
     from arlsim.reading import read_text
 
     text = read_text(path, limit=MAX_BYTES)
@@ -47,7 +48,26 @@ def read_study(path: PathLike) -> dict[str, Any]:
         study["after"] = after if "type" in after else before | after
     if isinstance(study.get("store"), str):
         study["store"] = Path(path).parent / Path(study["store"]).expanduser()
+    _settle(study, Path(path).parent)
     return study | {"question": question, "over": _over(study["over"])}
+
+
+def _settle(study: dict[str, Any], folder: Path) -> None:
+    """Find data files, and point out a pair in ``vary``, at whatever depth: charts and cases can hold them too."""
+    waiting: list[Any] = [study]
+    while waiting:
+        table = waiting.pop()
+        if isinstance(table, list):
+            waiting += table
+        elif isinstance(table, dict):
+            waiting += table.values()
+            if isinstance(data := table.get("data"), (str, dict)):
+                holder, key = (table, "data") if isinstance(data, str) else (data, "path")
+                if isinstance(holder.get(key), str):
+                    holder[key] = str(folder / os.path.expanduser(holder[key]))
+            for name, x in vary.items() if isinstance(vary := table.get("vary"), dict) else ():
+                if isinstance(x, list) and len(x) == 2 and all(type(each) in (int, float) for each in x):
+                    warn(f'vary: {name} = {x} tries only these two values; a range is written "{x[0]}:{x[1]}"')
 
 
 def _over(over: Any) -> Any:
