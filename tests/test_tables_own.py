@@ -134,3 +134,9 @@ def test_the_command_keeps_text_as_text(check, tmp_path, capsys):
     assert "<script" not in page and "&lt;script&gt;" in page
     cells = pd.read_csv("out/own/study.csv", dtype=str)
     assert (cells["shift"][0], cells.printed[1]) == (f"'{words}", "-4.90")
+
+
+def test_a_swept_method_goes_by_the_name_that_the_study_gives_it(check):
+    study = STUDY.replace("over = {", 'over = { method = ["markov", "exact"],')
+    cells = check("Method,lam,shift,arl\nexact,0.5,0,26.45\n", study)
+    assert cells[["engine", "verdict"]].to_numpy().tolist() == [["exact", "agrees"]]

@@ -36,8 +36,9 @@ class Entry:
 
 
 def key(name: Any) -> str:
-    """``Process.df``, ``process df`` and ``process_df`` are one name."""
-    return re.sub(r"[ .]", "_", name_key(name))
+    """``Process.df``, ``process df`` and ``process_df`` are one name, as are ``method`` and its dimension."""
+    found = re.sub(r"[ .]", "_", name_key(name))
+    return "engine" if found == "method" else found
 
 
 def read_entries(path: PathLike, names: Collection[str], reading: Reading) -> tuple[list[Entry], list[str]]:
