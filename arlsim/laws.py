@@ -77,6 +77,11 @@ class NormalLaw(Law):
     def pdf(self, x: Any) -> Any:
         return math.e ** (-0.5 * ((x - self.mean) / self.width) ** 2) / (self.width * math.sqrt(2 * math.pi))
 
+    def quantile(self, prob: float) -> float:
+        from scipy.special import ndtri
+
+        return self.mean + self.width * float(ndtri(prob))
+
     def moved(self, offset: float, factor: float) -> Law:
         return NormalLaw(offset + factor * self.mean, abs(factor) * self.width)
 

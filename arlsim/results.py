@@ -59,24 +59,36 @@ def chart_of(result: xr.Dataset) -> Chart:
     if "sample" in result.dims:
         # A monitoring result has plotted lines under the names of parameters.
         return chart
-    values = {}
+    values, over = {}, question.get("over", {})
     for name in dict.fromkeys([*chart.parameters, *chart.limits()]):
-        variable = f"chart_{name}" if f"chart_{name}" in result.variables else name
-        if variable in result.variables:
-            values[name] = _only(result, variable)
+        # A sweep keeps a computed value as result_x where the coordinate x says something else.
+        for variable in (f"result_{name}", f"chart_{name}", name):
+            if variable in result.variables:
+                labelled = over.get(variable) or over.get(variable.replace("_", ".", 1))
+                values[name] = _value(_only(result, variable), labelled)
+                break
     limits = {name: values.pop(name) for name in {*chart.limits(), "lcl", "ucl"} & values.keys()}
     unset = dict.fromkeys(name for name in chart.limits() if name in chart.parameters and limits)
     return chart.replace(**unset | values).with_limits(limits)
 
 
 def _only(result: xr.Dataset, name: str) -> Any:
-    """The one value of a variable, as a parameter: NaN stands for None, and JSON text for a list or a table."""
     found = np.unique(result[name].values).tolist()
     if len(found) > 1:
         raise ArgumentError(f"the result has several values of {name}: select one with .sel() first")
-    if isinstance(found[0], str) and found[0].startswith(("[", "{")):
-        return json.loads(found[0])
-    return None if found[0] != found[0] else found[0]
+    return found[0]
+
+
+def _value(label: Any, labelled: Any) -> Any:
+    """The parameter behind a label: the user's own label for it, its value as text, or NaN for None."""
+    if isinstance(labelled, dict):
+        return labelled[label if isinstance(label, str) else json.dumps(label)]
+    if not isinstance(label, str):
+        return None if label != label else label
+    try:
+        return json.loads({"None": "null", "True": "true", "False": "false"}.get(label, label))
+    except ValueError:
+        return label
 
 
 def describe(result: xr.Dataset) -> str:
@@ -93,6 +105,8 @@ def describe(result: xr.Dataset) -> str:
         return str(question["name"])
     # What is varied has no one value.
     for name in (*question.get("over", ()), *(question.get("vary") or ())):
+        if name.startswith(("after.", "phase1.")):
+            continue
         setting = rf"\b{re.escape(name.rpartition('.')[2])}=[^,()]*"
         chart, process = (re.sub(rf", {setting}(?=[,)])|{setting}(, |(?=\)))", "", text) for text in (chart, process))
     swept = f", swept over {', '.join(question['over'])}" if question.get("over") else ""

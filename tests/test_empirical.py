@@ -137,3 +137,10 @@ def test_the_command_line_takes_a_file(tmp_path, monkeypatch, capsys):
     assert main(command.split()) == 0
     expected = al.arl(al.EWMA(limit=2), al.Empirical(SKEWED, block=3), reps=200, seed=1)
     assert json.loads(capsys.readouterr().out)["data_vars"]["arl"]["data"] == expected.arl
+
+
+@pytest.mark.parametrize("chart", [al.EWMA(0.2, 2), al.CUSUM(0.5, 2)], ids=str)
+def test_data_of_many_values_are_simulated(chart):
+    result = al.arl(chart, al.Empirical(np.random.default_rng(1).standard_normal(200_000)), reps=5000, seed=1)
+    assert result.method == "simulate"
+    assert_within(result, float(al.arl(chart).arl))

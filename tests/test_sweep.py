@@ -297,3 +297,22 @@ def test_a_callable_dataclass_can_be_the_question():
 
     result = al.sweep(Scaled(3), al.Shewhart(limit=3), over={"shift": [0]}, n_jobs=1)
     assert result.arl.item() == pytest.approx(3 * 370.398347)
+
+
+@pytest.mark.parametrize(
+    ("over", "expected"),
+    [
+        ({"lam": {"slow": 0.1, "fast": 0.3}}, {"lam": 0.3}),
+        ({"chart.lam": {1: 0.1, 0.5: 0.3}}, {"lam": 0.3}),
+        ({"limit": {"narrow": 2, "wide": 2.5}}, {"limit": 2.5}),
+        ({"reflect": [None, 0]}, {"reflect": 0}),
+        ({"reflect": [0, None]}, {}),
+        ({"sided": {"a": "upper", "b": "two"}}, {"sided": "two"}),
+        ([{"limit": 2}, {"arl0": 100, "lam": 1}], {"lam": 1, "limit": 2.326348}),
+    ],
+)
+def test_the_chart_of_a_cell_has_the_values_behind_its_labels(over, expected):
+    chart = al.EWMA(0.2, 2, sided="upper")
+    result = al.sweep(al.arl, chart, over=over, shift=1, n_jobs=1)
+    found = al.chart_of(result.isel(dict.fromkeys(result.dims, 1)))
+    assert found.to_dict() == pytest.approx(chart.replace(**expected).to_dict())

@@ -53,9 +53,10 @@ def _common_lattice(laws: Sequence[Law], low: float, high: float) -> tuple[float
     gaps = np.diff(values)
     gaps = gaps[gaps > 1e-12 * (high - low)]
     if len(gaps):
-        parts = math.lcm(*(Fraction(x).limit_denominator(1000).denominator for x in np.unique(gaps / gaps.min())))
-        if parts > MAX_MOVES:
-            return None
+        parts = 1
+        for ratio in np.unique(gaps / gaps.min()):
+            if (parts := math.lcm(parts, Fraction(ratio).limit_denominator(1000).denominator)) > MAX_MOVES:
+                return None
         spacing = span / round(span / gaps.min() * parts)
     else:
         spacing = high - low

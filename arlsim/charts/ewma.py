@@ -12,11 +12,14 @@ from arlsim.chains.walk import QuickWalk, Walk, average
 from arlsim.charts.banded import BandedChart, sided_parameter
 from arlsim.charts.base import limit_parameter, statistic_parameter
 from arlsim.definition import parameter
-from arlsim.errors import ArgumentError
+from arlsim.errors import ArgumentError, NoExactMethodError
 from arlsim.laws import Law
 from arlsim.plan import Signal
 from arlsim.processes.base import Regime, Sampling
 from arlsim.source import Source
+
+# On a bootstrap of more distinct values, the chain takes many times as long as a simulation.
+_MAX_VALUES = 300
 
 
 def lam_parameter() -> Any:
@@ -163,6 +166,9 @@ class EWMA(BandedChart):
         if laws[0].discrete:
             from arlsim.chains import lattice_ewma
 
+            law = laws[0]
+            if self.statistic in ("mean", "interval") and len(law.atoms(law.low, law.high)[0]) > _MAX_VALUES:
+                raise NoExactMethodError(f"an exact EWMA takes data of at most {_MAX_VALUES} distinct values")
             upper_start, lower_start, floor, ceiling = self.starts_and_barriers(sampling)
             start, band = upper_start if self.sides[1] else lower_start, self.band(sampling, self.threshold)
             factor = self.narrowing if narrows else None

@@ -6,6 +6,7 @@ import contextlib
 import itertools
 import threading
 import warnings
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -35,7 +36,7 @@ def reason(error: Exception) -> str:
     return text if text and isinstance(error, ArlsimError) else f"{type(error).__name__}: {text}"
 
 
-class Answerer:
+class Answerer(ABC):
     """A *row* is a cell's position in the task. ``heard`` collects arlsim's warnings."""
 
     def __init__(self, task: Task, supervisor: Lookout | Splitter, heard: list[str]) -> None:
@@ -59,15 +60,15 @@ class Answerer:
                     self.failures[self.task.cells.item(row)] = reason(error)
                 yield 1
 
-    def answer(self, row: int) -> None:
-        raise NotImplementedError
+    @abstractmethod
+    def answer(self, row: int) -> None: ...
 
     def answer_line(self, start: int, stop: int) -> bool:
         """Answer cells that differ only in shift and scale all at once, if there is a way."""
         return False
 
-    def blocks(self) -> list[Block]:
-        raise NotImplementedError
+    @abstractmethod
+    def blocks(self) -> list[Block]: ...
 
     @property
     def warning(self) -> str:

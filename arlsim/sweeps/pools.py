@@ -105,7 +105,7 @@ class Dask(Pool):
         try:
             import distributed
         except ImportError:
-            raise ArgumentError("a sweep on Dask needs its extra: pip install 'arlsim[dask]'") from None
+            raise ArgumentError("a sweep on Dask needs its extra: in arlsim's folder, pip install '.[dask]'") from None
         self._own_client = isinstance(client, str)
         if self._own_client:
             try:
