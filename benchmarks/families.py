@@ -152,7 +152,7 @@ def race(family, change):
     if family.pccpy and not peers.pccpy_missing():
         few = min(reps // 4, 100_000)
         rivals["pccpy"] = few, partial(family.pccpy, few, change)
-    (seconds, result), *others = best_times(ours, *(run for _, run in rivals.values()), rounds=4)
+    (seconds, result), *others = best_times(ours, *(run for _, run in rivals.values()), rounds=6)
     arl, times = float(result.arl), {}
     for (name, (runs, _)), (theirs, value) in zip(rivals.items(), others, strict=True):
         if not abs(value - arl) < 4.5 * float(result.sdrl) * math.sqrt(1 / reps + 1 / runs):

@@ -118,3 +118,8 @@ def test_bad_input(given, message):
 def test_counts_need_whole_numbers():
     with pytest.raises(al.ArgumentError, match="needs counts"):
         al.arl(al.Shewhart(3, statistic="count"), al.Distribution("gamma(2)"))
+
+
+def test_an_ewma_of_a_standardised_count_is_that_of_the_count():
+    standardised = al.arl(al.EWMA(0.2, 2.5), al.Distribution(stats.poisson(3)), method="exact")
+    assert_within(standardised, float(al.arl(al.EWMA(0.2, 2.5, statistic="count"), al.Poisson(3)).arl))

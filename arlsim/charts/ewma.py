@@ -166,8 +166,8 @@ class EWMA(BandedChart):
         if laws[0].discrete:
             from arlsim.chains import lattice_ewma
 
-            law = laws[0]
-            if self.statistic in ("mean", "interval") and len(law.atoms(law.low, law.high)[0]) > _MAX_VALUES:
+            bulk = centre + np.array([-6, 6]) * self.reducer.moments(sampling)[1]
+            if self.statistic in ("mean", "interval") and len(laws[0].atoms(*bulk)[0]) > _MAX_VALUES:
                 raise NoExactMethodError(f"an exact EWMA takes data of at most {_MAX_VALUES} distinct values")
             upper_start, lower_start, floor, ceiling = self.starts_and_barriers(sampling)
             start, band = upper_start if self.sides[1] else lower_start, self.band(sampling, self.threshold)
