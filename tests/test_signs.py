@@ -34,7 +34,8 @@ def atoms(statistic, process, n, shift):
 @pytest.mark.parametrize("n", [1, 2, 7])
 def test_values_with_ties_and_zeros(statistic, n):
     tenths = np.random.default_rng(n).integers(-4, 5, (300, n))
-    result = al.monitor(al.Shewhart(3, statistic=statistic, n=n), 10.3 + tenths / 10, al.Normal(mean=10.3, sd=0.7))
+    with pytest.warns(al.ArlsimWarning, match=f"{(tenths == 0).sum()} of .* equal the target"):
+        result = al.monitor(al.Shewhart(3, statistic=statistic, n=n), 10.3 + tenths / 10, al.Normal(mean=10.3, sd=0.7))
     mean, variance = null_moments(statistic, n)
     np.testing.assert_allclose(result.statistic, (counts(statistic, tenths, 1) - mean) / variance**0.5, atol=1e-12)
 
