@@ -157,7 +157,13 @@ def fma(typer: Any, x: Any, y: Any, z: Any) -> Any:
 @intrinsic
 def where(typer: Any, mask: Any, yes: Any, no: Any) -> Any:
     kind = _common(yes, no) or DOUBLES
-    return kind(MASK, kind, kind), lambda context, builder, sig, values: builder.select(*values)
+
+    def emit(context: Any, builder: Any, sig: Any, values: Any) -> Any:
+        chosen, (*_, features) = builder.select(*values), context.codegen().magic_tuple()
+        # LLVM turns `row = where(mask, new, row)` into a masked store, which is slow on x86 before AVX-512.
+        return _llvm(builder, "arithmetic.fence", chosen) if kind == DOUBLES and "-avx512f" in features else chosen
+
+    return kind(MASK, kind, kind), emit
 
 
 @intrinsic
