@@ -155,6 +155,17 @@ def test_a_run_depends_on_neither_block_nor_lane_nor_neighbours(chart, process, 
     assert (run_batch(other_seed, range(300), 32, budget).lengths != expected).mean() > 0.5
 
 
+def test_neighbouring_runs_stay_independent_after_many_restarts():
+    # Every sample before the change is a false alarm. After it the length is geometric.
+    options = {"change_point": "cyclical", "scale": 1e-12, "seed": 5}
+    request, pairs = Request.parse(al.Shewhart(1e-12), None, options), 150
+    job = make_job(request.scenario, request.settings, burn_in=40_000)
+    lengths = run_batch(job, range(2 * pairs), 2, Budget(10**9, 2 * pairs)).lengths
+    signal = 2 * stats.norm.sf(1)
+    tie = signal / (2 - signal)
+    assert abs((lengths[::2] == lengths[1::2]).mean() - tie) < Z * math.sqrt(tie * (1 - tie) / pairs)
+
+
 def test_raw_runs_extend_each_other_and_make_up_the_arl():
     short, long = (al.simulate(EWMA, shift=0.5, reps=reps, seed=0).run_length for reps in (1000, 2000))
     np.testing.assert_array_equal(short, long[:1000])

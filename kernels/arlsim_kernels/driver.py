@@ -15,7 +15,19 @@ from numba.extending import intrinsic
 
 from arlsim_kernels.compiler import STAGE_SIGNATURE, inline, kernel
 from arlsim_kernels.generator import seed
-from arlsim_kernels.lanes import Rows, any_lane, convert, count_bits, lane_bits, lane_numbers, rows_at, splat, where
+from arlsim_kernels.lanes import (
+    Rows,
+    Vec,
+    any_lane,
+    convert,
+    count_bits,
+    lane_bits,
+    lane_numbers,
+    rows_at,
+    splat,
+    view,
+    where,
+)
 from arlsim_kernels.layout import (
     AGE,
     CHANGE,
@@ -62,6 +74,12 @@ def _run_block(program: np.ndarray, params: np.ndarray, rows: Rows, steps: int) 
 
 
 @inline
+def _whole(count: Vec) -> Vec:
+    """A count below 2**52 as an integer. Before AVX-512, ``convert`` would go lane by lane."""
+    return view(count + 2.0**52, np.uint64) & (2**52 - 1)
+
+
+@inline
 def _begin_runs(rows: Rows, initial: np.ndarray, generators: np.ndarray, first_run: int) -> None:
     """Reset and seed the lanes marked FRESH."""
     fresh = rows[FRESH] != 0.0
@@ -71,7 +89,7 @@ def _begin_runs(rows: Rows, initial: np.ndarray, generators: np.ndarray, first_r
         # NaN marks a row that has another source: a generator, or a value given for the run.
         if not math.isnan(initial[i]):
             rows[CLOCK_ROWS + i] = where(fresh, initial[i], rows[CLOCK_ROWS + i])
-    run = convert(rows[OWNER] + rows[RESTARTS] * 2.0**_RESTART_SHIFT, np.uint64) + first_run
+    run = _whole(rows[OWNER]) + (_whole(rows[RESTARTS]) << _RESTART_SHIFT) + first_run
     for i in range(len(generators)):
         seed(rows_at(rows, generators[i, GENERATOR_ROWS]), generators[i], run, fresh)
 
