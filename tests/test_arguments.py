@@ -71,3 +71,17 @@ def test_the_limit_on_raw_runs_counts_the_default_reps():
         al.simulate(chart, shift=shifts)
     with pytest.raises(al.ArgumentError, match="keeps at most"):
         al.sweep(al.simulate, chart, over={"shift": shifts})
+
+
+@pytest.mark.parametrize(
+    "ask",
+    [
+        lambda chart: al.arl(chart, al.Normal(corr=0.5)),
+        lambda chart: al.arl(chart, after=al.Normal(corr=0.5)),
+        lambda chart: al.calibrate(chart, al.StudentT(5, 0.5, elliptical=True), arl0=100),
+        lambda chart: al.sweep(al.arl, chart, over={"corr": [0, 0.5]}, n_jobs=1),
+    ],
+)
+def test_corr_is_not_quietly_taken_for_autocorrelation(ask):
+    with pytest.warns(al.ArlsimWarning, match="corr is between variables"):
+        ask(al.Shewhart(3))
