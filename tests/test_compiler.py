@@ -4,7 +4,11 @@ import os
 import shutil
 from pathlib import Path
 
+import numba
+import pytest
+
 import arlsim_kernels
+from arlsim_kernels.compiler import inline
 from helpers import python
 
 # The stage is in charts/mewma.py, and inlines ``fade`` from charts/ewma.py.
@@ -40,3 +44,12 @@ def test_code_is_compiled_once_and_again_after_damage_or_an_edit_elsewhere(tmp_p
 def test_works_with_no_writable_cache(tmp_path):
     (tmp_path / "file").touch()
     assert run(NUMBA_CACHE_DIR=tmp_path / "file", XDG_CACHE_HOME=tmp_path / "file") == (2.25, True)
+
+
+@pytest.mark.parametrize("order", [(True, False), (False, True)])
+def test_a_helper_rounds_alike_whoever_compiles_it_first(order):
+    @inline
+    def rounded(x):
+        return (x + 2.0**52) - 2.0**52
+
+    assert [numba.njit(fastmath=loose)(lambda x: rounded(x))(1.25) for loose in order] == [1.0, 1.0]

@@ -34,9 +34,16 @@ _PACKAGE = Path(__file__).parent
 _IMPORT = re.compile(r"^\s*from arlsim_kernels([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
-def inline(function: Callable[..., Any]) -> Any:
+def inline(function: Callable[..., Any], fastmath: bool | set[str] = False) -> Any:
     """A helper that is compiled into the stages and kernels that call it."""
-    return numba.njit(error_model="numpy", forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)(function)
+    # Left unset, fastmath is that of the first caller, and a result's bits would depend on the order of compilation.
+    options = {"error_model": "numpy", "fastmath": fastmath, "forceinline": True}
+    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)(function)
+
+
+def inline_sums(function: Callable[..., Any]) -> Any:
+    """A helper whose sums may be reordered, so that they vectorise."""
+    return inline(function, {"reassoc", "contract"})
 
 
 @functools.cache

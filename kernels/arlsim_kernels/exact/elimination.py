@@ -7,13 +7,13 @@ relative accuracy at any ARL.
 
 import numpy as np
 
-from arlsim_kernels.compiler import inline, kernel
+from arlsim_kernels.compiler import inline_sums, kernel
 
 # Keeps a state that is never left from dividing by 0. Its run length then overflows to inf.
 _TINY = 1e-320
 
 
-@inline
+@inline_sums
 def eliminate(moves: np.ndarray, exits: np.ndarray) -> None:
     """Overwrite ``moves`` with multipliers, pivots and the upper factor. ``exits`` is overwritten too."""
     size = len(exits)
@@ -35,7 +35,7 @@ def eliminate(moves: np.ndarray, exits: np.ndarray) -> None:
                     row[j] += share * onward[j]
 
 
-@inline
+@inline_sums
 def substitute(factors: np.ndarray, x: np.ndarray) -> None:
     """Turn b into (I - Q)^-1 b, in place."""
     size = len(x)

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from arlsim_kernels.compiler import inline, kernel
+from arlsim_kernels.compiler import inline, inline_sums, kernel
 from arlsim_kernels.exact.elimination import eliminate, substitute
 from arlsim_kernels.exact.steps import MAX_NODES, SPARE, gamma_steps, make_rule, narrow, normal_steps
 
@@ -17,7 +17,7 @@ _LEVELS = 5
 _LONGEST = 1e10
 
 
-@inline
+@inline_sums
 def _solve(moves: np.ndarray, exits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """E[RL - 1] and E[C(RL - 1, 2)] from every state."""
     size = len(exits)
@@ -103,10 +103,9 @@ def _refine(
 
 # Numba drops the branches of an argument that is None, so each of these compiles only its own method.
 _ARGUMENTS = "f8[:, ::1], f8[:, ::1], f8, f8[:, :, ::1]"
-_FAST = {"reassoc", "contract"}
 
 
-@kernel(f"b1({_ARGUMENTS})", fastmath=_FAST)
+@kernel(f"b1({_ARGUMENTS})")
 def of_means(walks: np.ndarray, cases: np.ndarray, tolerance: float, rules: np.ndarray) -> bool:
     """Turn each column (mean, sd, -, -) of ``cases`` into the ARL, its error, the SDRL and its error.
 
@@ -116,11 +115,11 @@ def of_means(walks: np.ndarray, cases: np.ndarray, tolerance: float, rules: np.n
     return _refine(walks, cases, tolerance, rules, None, None)
 
 
-@kernel(f"b1({_ARGUMENTS}, f8)", fastmath=_FAST)
+@kernel(f"b1({_ARGUMENTS}, f8)")
 def of_narrowed_means(walks: np.ndarray, cases: np.ndarray, tolerance: float, rules: np.ndarray, fading: float) -> bool:
     return _refine(walks, cases, tolerance, rules, fading, None)
 
 
-@kernel(f"b1({_ARGUMENTS}, i8)", fastmath=_FAST)
+@kernel(f"b1({_ARGUMENTS}, i8)")
 def of_variances(walks: np.ndarray, cases: np.ndarray, tolerance: float, rules: np.ndarray, df: int) -> bool:
     return _refine(walks, cases, tolerance, rules, None, df)

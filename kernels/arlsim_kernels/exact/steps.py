@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from arlsim_kernels.compiler import inline
+from arlsim_kernels.compiler import inline, inline_sums
 from arlsim_kernels.elementary import exp, log
 from arlsim_kernels.exact.walks import PEAK, as_rows, bell, tail
 from arlsim_kernels.lanes import fma, splat
@@ -61,7 +61,7 @@ def _gamma_tail(y: float, df: int) -> float:
     return total
 
 
-@inline
+@inline_sums
 def gamma_steps(
     centres: np.ndarray, span: float, df: int, rules: np.ndarray, moves: np.ndarray, exits: np.ndarray
 ) -> None:
@@ -90,7 +90,7 @@ def gamma_steps(
         exits[i] = _gamma_tail(span - centres[i], df)
 
 
-@inline
+@inline_sums
 def narrow(
     start: float, keep: float, drift: float, span: float, fading: float, samples: int, rule: np.ndarray, law: np.ndarray
 ) -> tuple[float, float]:
