@@ -12,7 +12,7 @@ import numpy as np
 from arlsim import checks
 from arlsim.charts.base import Chart
 from arlsim.definition import to_json
-from arlsim.errors import ArgumentError, UnknownNameError, warn
+from arlsim.errors import ArgumentError, UnknownNameError
 from arlsim.processes.base import Process
 from arlsim.processes.normal import process_or_normal
 from arlsim.scenario import Change, Phase1, Scenario
@@ -58,16 +58,6 @@ OPTION_NAMES = (*Change.parameters, "phase1", "unit", *Target.parameters, *Setti
 CALIBRATE_OPTIONS = tuple(name for name in OPTION_NAMES if name not in Change.parameters)
 
 
-def _warn_if_corr_is_idle(scenario: Scenario) -> None:
-    """It is easily taken for autocorrelation, and the answer would be that for independent data."""
-    corrs = (getattr(process, "corr", 0) for process in (scenario.process, scenario.change.after))
-    if scenario.sampling.p == 1 and any(corr and not isinstance(corr, tuple) for corr in corrs):
-        warn(
-            "corr is between variables, so it has no effect on a chart of one; "
-            "for correlation over time use ARMA(ar=...), or Normal(serial=...) within a subgroup"
-        )
-
-
 @dataclass(frozen=True)
 class Request:
     """``axes`` holds the values of each dimension; the scenario has the other parts of the change."""
@@ -103,7 +93,7 @@ class Request:
             checks.optional(Phase1.coerce)("phase1", options.get("phase1")),
             check_unit("unit", options.get("unit") or "samples"),
         )
-        _warn_if_corr_is_idle(scenario)
+        scenario.warn_if_corr_is_idle()
         return cls(scenario, axes, Target(**aims) if aims else None, Settings(**part(Settings.parameters)).seeded())
 
     @property

@@ -10,7 +10,7 @@ import numpy as np
 
 from arlsim import checks
 from arlsim.definition import Definition, parameter
-from arlsim.errors import ArgumentError
+from arlsim.errors import ArgumentError, warn
 from arlsim.processes.base import Process, Regime
 
 if TYPE_CHECKING:
@@ -107,6 +107,15 @@ class Scenario:
                 "give change_point a sample number, or 'cyclical'"
             )
         process.check_scenario(self)
+
+    def warn_if_corr_is_idle(self) -> None:
+        """It is easily taken for autocorrelation, and the answer would be that for independent data."""
+        for process in (self.process, self.change.after) if self.sampling.p == 1 else ():
+            if (corr := getattr(process, "corr", 0)) and not isinstance(corr, tuple):
+                warn(
+                    "corr is between variables, so it has no effect on a chart of one; "
+                    "for correlation over time use ARMA(ar=...), or Normal(serial=...) within a subgroup"
+                )
 
     def replace(self, **parts: Any) -> Scenario:
         names = ("chart", "process", "change", "phase1", "unit")

@@ -79,9 +79,14 @@ def test_the_limit_on_raw_runs_counts_the_default_reps():
         lambda chart: al.arl(chart, al.Normal(corr=0.5)),
         lambda chart: al.arl(chart, after=al.Normal(corr=0.5)),
         lambda chart: al.calibrate(chart, al.StudentT(5, 0.5, elliptical=True), arl0=100),
-        lambda chart: al.sweep(al.arl, chart, over={"corr": [0, 0.5]}, n_jobs=1),
     ],
 )
 def test_corr_is_not_quietly_taken_for_autocorrelation(ask):
     with pytest.warns(al.ArlsimWarning, match="corr is between variables"):
         ask(al.Shewhart(3))
+
+
+def test_a_sweep_flags_every_cell_whose_corr_is_idle():
+    with pytest.warns(al.ArlsimWarning, match="corr is between variables"):
+        result = al.sweep(al.arl, al.ChiSquare(2), over={"corr": [0, 0.5], "p": [2, 1], "limit": [8, 9]}, n_jobs=1)
+    assert ((result.warning != "") == ((result.corr > 0) & (result.p == 1))).all()

@@ -35,7 +35,8 @@ class CoreAnswerer(Answerer):
 
     def _kind(self, settings: dict[Name, Any]) -> Query:
         chart, process, options = self.arguments({name: x for name, x in settings.items() if not sets_change(name)})
-        return Query.parse(str(self.task.question), chart, process, options | {"n_jobs": self.task.n_jobs})
+        with quietly():  # A warning here would go to whichever cell comes first.
+            return Query.parse(str(self.task.question), chart, process, options | {"n_jobs": self.task.n_jobs})
 
     def _prepare(self, row: int, settings: dict[Name, Any]) -> tuple[Query, Scenario, Calibration | None]:
         task, kind = self.task, self.task.kinds.item(row)
@@ -48,6 +49,7 @@ class CoreAnswerer(Answerer):
         chart = chart.replace(**roles["chart"]) if roles["chart"] else chart
         change = base.change.replace(**roles["change"]) if roles["change"] else base.change
         scenario = Scenario(chart, base.process, change, base.phase1, base.unit)
+        scenario.warn_if_corr_is_idle()
         if not request.target:
             return shared, scenario, None
         if (group := task.groups.item(row)) not in self.calibrated:
